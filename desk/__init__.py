@@ -1,0 +1,1 @@
+"""What people touch: the `dmp` command, the console and the reports."""

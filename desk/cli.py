@@ -1,0 +1,84 @@
+"""The `dmp` command. A group's module is imported only when it is used, so that `dmp --help` is quick."""
+
+import importlib
+import sys
+from typing import Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+COMMANDS = {
+    "Operators": {
+        "up": "Start Temporal, a worker and the console on this machine.",
+        "books": "Check, load and show members, contracts and positions.",
+        "default": "Open a default, follow it and resolve it.",
+        "task": "See and complete the steps that need a person.",
+        "close-out": "Draft, propose and follow a close-out.",
+        "auction": "Follow an auction, or bid in one.",
+        "call": "See who owes what, and extend a deadline.",
+        "payment": "Record payments, or import a bank statement.",
+        "settlement": "Record a day's settlement prices or variation.",
+        "recovery": "Haircut days, tear-ups and reimbursement.",
+        "fund": "The clearinghouse's resources and the Guaranty Fund.",
+        "calendar": "Deadlines, wire outages and unplanned closures.",
+        "contract": "A contract's calendar and its events.",
+        "notice": "Read the notices that were sent.",
+        "what-if": "Run every default and every pair against price shocks.",
+    },
+    "Approvers": {
+        "key": "Make a signing key.",
+        "roster": "Who holds which office.",
+        "gate": "Read what awaits you, and approve or reject it.",
+    },
+    "Drills and the record": {
+        "drill": "List, write and run fire drills.",
+        "report": "Write the report for a Board member or an examiner.",
+        "audit": "Export and verify the journal.",
+    },
+    "Administration": {
+        "doctor": "Say whether a default could be run right now.",
+        "console": "Serve the console alone, or make a sign-in link.",
+        "step": "See stuck steps, and start them again.",
+        "database": "Migrate, back up and restore the store.",
+    },
+}
+
+
+class Groups(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return [name for panel in COMMANDS.values() for name in panel]
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        for panel, commands in COMMANDS.items():
+            if cmd_name in commands:
+                return TyperCommand(cmd_name, help=commands[cmd_name], rich_help_panel=panel)
+        return None
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name, listed, rest = super().resolve_command(ctx, args)
+        if not name or not listed:
+            return name, listed, rest
+        module = importlib.import_module(f"desk.commands.{name.replace('-', '_')}")
+        command = typer.main.get_command(module.app)
+        command.name, command.help = name, command.help or listed.help
+        return name, command, rest
+
+
+app = typer.Typer(cls=Groups, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def dmp() -> None:
+    """Run a clearinghouse's Default Management Plan. New here? Try: dmp drill run nasdaq-2018"""
+
+
+def main() -> None:
+    """Exit 2 for a mistake in the input and 1 for any other failure, each with its cause."""
+    try:
+        app(prog_name="dmp")
+    except Exception as error:
+        from desk.failures import explain
+
+        message, status = explain(error)
+        print(message, file=sys.stderr)
+        sys.exit(status)

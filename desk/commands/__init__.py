@@ -1,0 +1,1 @@
+"""The commands of `dmp`, one module for each group."""

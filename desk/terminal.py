@@ -1,0 +1,44 @@
+"""Tables for people on standard output, or one JSON document for programs."""
+
+from collections.abc import Iterable, Sequence
+from typing import Annotated
+
+import typer
+from pydantic_core import to_json
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, for programs.")]
+
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def group() -> typer.Typer:
+    return typer.Typer(add_completion=False, no_args_is_help=True)
+
+
+def print_json(document: object) -> None:
+    print(to_json(document, indent=2).decode())
+
+
+def say(as_json: bool, document: object, text: str) -> None:
+    if as_json:
+        print_json(document)
+    else:
+        print(text)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str = "", empty: str = "") -> None:
+    """A header that starts with ">" is a column of figures, set to the right and never broken."""
+    grid = Table(title=title or None, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, pad_edge=False)
+    for header in headers:
+        figures = header.startswith(">")
+        grid.add_column(header.lstrip(">"), justify="right" if figures else "left", no_wrap=figures, overflow="fold")
+    for row in rows:
+        grid.add_row(*map(str, row))
+    if not out.is_terminal:
+        out.width = 200
+    if grid.row_count or empty:
+        out.print(grid if grid.row_count else empty)

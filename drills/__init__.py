@@ -1,0 +1,1 @@
+"""Scenarios, scripted participants and the simulated outside world."""

@@ -1,0 +1,1 @@
+"""Settings, and the connection to Temporal, embedded or not."""

@@ -1,0 +1,1 @@
+"""The rules of the plan, as functions without I/O and frozen models."""

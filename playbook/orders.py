@@ -1,0 +1,49 @@
+"""Orders for a venue, and what comes of them (§3.5)."""
+
+from typing import Annotated, Literal
+
+from pydantic import AwareDatetime, Field
+
+from playbook.model import Frozen
+from playbook.money import Price
+
+
+class Order(Frozen):
+    kind: Literal["order"] = "order"
+    symbol: str
+    quantity: int
+    """A purchase is positive, a sale negative."""
+    method: Literal["book", "block", "rfq"] = "book"
+    limit: Price | None = None
+    counterparty: str | None = None
+    good_until: AwareDatetime
+
+
+class Fill(Frozen):
+    trade: str
+    quantity: Annotated[int, Field(gt=0)]
+    price: Price
+    counterparty: str
+    """The clearing member whose house account takes the other side."""
+    at: AwareDatetime | None = None
+
+
+class Execution(Frozen):
+    """All that an order has done so far. Sending the order again under its key gives its current state."""
+
+    kind: Literal["execution"] = "execution"
+    status: Literal["working", "filled", "cancelled", "rejected"]
+    fills: tuple[Fill, ...] = ()
+    reason: str = ""
+    look_again: AwareDatetime | None = None
+
+
+class SwapReport(Frozen):
+    """Tells the venue of a swap that was transferred or terminated."""
+
+    kind: Literal["swap-report"] = "swap-report"
+    symbol: str
+    event: Literal["transferred", "terminated"]
+    quantity: int
+    member: str
+    to: str | None = None

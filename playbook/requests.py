@@ -1,0 +1,153 @@
+"""What the clearinghouse asks of outside systems, and what they answer."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import AwareDatetime, Field
+
+from playbook.members import Origin
+from playbook.model import Frozen
+from playbook.money import Funds, Money, Price
+from playbook.orders import Execution, Order, SwapReport
+
+
+class Suspend(Frozen):
+    kind: Literal["suspend"] = "suspend"
+    member: str
+    suspended: bool = True
+
+
+class Restrict(Frozen):
+    """Actions under Rule 606."""
+
+    kind: Literal["restrict"] = "restrict"
+    member: str
+    actions: tuple[str, ...]
+
+
+class RejectPending(Frozen):
+    kind: Literal["reject-pending"] = "reject-pending"
+    member: str
+    after: AwareDatetime
+
+
+class PositionChange(Frozen):
+    member: str
+    origin: Origin
+    account: str
+    symbol: str
+    quantity: int
+
+
+class BookChanges(Frozen):
+    """Transfers and tear-ups for the clearing system to book. Each symbol's changes sum to zero."""
+
+    kind: Literal["book-changes"] = "book-changes"
+    reason: str
+    changes: tuple[PositionChange, ...] = ()
+    terminate_all: bool = False
+
+
+class FetchSettlement(Frozen):
+    kind: Literal["fetch-settlement"] = "fetch-settlement"
+    day: date
+
+
+class PayOut(Frozen):
+    kind: Literal["pay-out"] = "pay-out"
+    reason: str
+    amounts: dict[str, Funds]
+    """By `member/origin`."""
+
+
+class Message(Frozen):
+    id: str
+    to: str
+    """A member's id, a person's id or an office."""
+    addresses: tuple[str, ...] = ()
+    subject: str
+    text: str
+
+
+class Publish(Frozen):
+    """A notice for the public website (§3.4)."""
+
+    kind: Literal["publish"] = "publish"
+    subject: str
+    text: str
+
+
+class Deliver(Frozen):
+    """Notices and gate requests, for mail and webhooks."""
+
+    kind: Literal["deliver"] = "deliver"
+    messages: tuple[Message, ...]
+
+
+Request = Annotated[
+    Suspend
+    | Restrict
+    | RejectPending
+    | BookChanges
+    | FetchSettlement
+    | PayOut
+    | Publish
+    | Deliver
+    | Order
+    | SwapReport,
+    Field(discriminator="kind"),
+]
+
+
+class Receipt(Frozen):
+    kind: Literal["receipt"] = "receipt"
+    reference: str
+
+
+class PendingTransaction(Frozen):
+    id: str
+    counterparty: str
+    symbol: str
+    quantity: int
+
+
+class Rejected(Frozen):
+    kind: Literal["rejected"] = "rejected"
+    transactions: tuple[PendingTransaction, ...] = ()
+
+
+class Variation(Frozen):
+    member: str
+    origin: Origin
+    account: str
+    amount: Money
+
+
+class Settlement(Frozen):
+    """A day's new prices, or the clearing system's own variation by account. With neither, nothing moved."""
+
+    kind: Literal["settlement"] = "settlement"
+    day: date
+    prices: dict[str, Price] = Field(default_factory=dict)
+    variation: tuple[Variation, ...] | None = None
+
+
+class NotReady(Frozen):
+    kind: Literal["not-ready"] = "not-ready"
+
+
+Reply = Annotated[Receipt | Rejected | Settlement | NotReady | Execution, Field(discriminator="kind")]
+
+
+class Credit(Frozen):
+    """Money that reached the clearinghouse's bank account."""
+
+    id: str
+    """The same each time that the same credit is seen."""
+    amount: Funds
+    reference: str = ""
+    payer: str = ""
+    currency: str | None = None
+    value_time: AwareDatetime | None = None
+    value_date: date | None = None
+    """Given alone where the bank gives no time."""

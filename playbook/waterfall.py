@@ -1,0 +1,76 @@
+"""Whose money meets a loss, and in what order (§3.4, §3.6, §3.8)."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from playbook.edition import AssessmentCaps, Layer, Layers, SharedLayer
+from playbook.money import Cents, pro_rata
+
+CLEARINGHOUSE = "/clearinghouse"
+"""The party that bears the clearinghouse's layers. No member's id holds a slash."""
+
+Draws = dict[SharedLayer, dict[str, Cents]]
+"""Amounts by layer, then by the party that bears them."""
+
+
+class OwnFunds(NamedTuple):
+    """What the defaulter's own layers do for its two results."""
+
+    drawn: dict[Layer, Cents]
+    house_gain: Cents
+    customer_gain: Cents
+    rest: Cents
+    """What is left for others to bear."""
+
+
+def meet_from_own(house: Cents, customer: Cents, funds: Mapping[Layer, Cents], layers: Layers) -> OwnFunds:
+    """Meet each result, a loss if positive, from the defaulter's funds. Customer money meets no house loss."""
+    house_gain, customer_gain = max(-house, 0), max(-customer, 0)
+    left = {**funds, "excess": funds["excess"] + house_gain}
+    drawn: dict[Layer, Cents] = {}
+    orders: tuple[tuple[Layer, ...], ...] = (layers.own, ("customer_margin", *layers.excess_house_funds, *layers.own))
+    rest = 0
+    for loss, order in zip((max(house, 0), max(customer, 0)), orders, strict=True):
+        for layer in order:
+            if (taken := min(loss, left[layer])) > 0:
+                drawn[layer] = drawn.get(layer, 0) + taken
+                left[layer] -= taken
+                loss -= taken
+        rest += loss
+    return OwnFunds(drawn, house_gain, customer_gain, rest)
+
+
+def deposit_room(requirement: Cents, deposit: Cents, drawn: Cents = 0) -> Cents:
+    """The most that a default can still take of a survivor's deposit, having `drawn` some already (§3.6)."""
+    return max(min(deposit, requirement - drawn), 0)
+
+
+def assessment_room(
+    caps: AssessmentCaps, requirement: Cents, at_period_start: Cents, for_default: Cents = 0, in_period: Cents = 0
+) -> Cents:
+    """The most that a default can still assess on a member (§3.8, §3.11)."""
+    return max(min(caps.per_default * requirement - for_default, caps.per_period * at_period_start - in_period), 0)
+
+
+def meet_from_shared(loss: Cents, room: Draws, requirements: Mapping[str, Cents]) -> Draws:
+    """Exhaust each layer of `room` before the next. Members share a layer pro rata by requirement."""
+    draws: Draws = {}
+    for layer, caps in room.items():
+        if shares := pro_rata(loss, {party: requirements.get(party, 1) for party in caps}, caps):
+            draws[layer] = shares
+            loss -= sum(shares.values())
+    return draws
+
+
+def pay_back(amount: Cents, borne: Draws, layers: Layers) -> Draws:
+    """Return `amount` in reverse order, pro rata by what each party bore."""
+    repaid: Draws = {}
+    for layer in reversed(layers.shared):
+        if shares := pro_rata(amount, borne.get(layer, {}), borne.get(layer, {})):
+            repaid[layer] = shares
+            amount -= sum(shares.values())
+    return repaid
+
+
+def total(draws: Draws) -> Cents:
+    return sum(sum(shares.values()) for shares in draws.values())

@@ -1,0 +1,1 @@
+"""When each step happens and who must agree."""
