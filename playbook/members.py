@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, model_validator
 
-from playbook.model import Frozen, Refusal
+from playbook.model import Frozen, Record, Refusal
 from playbook.money import Funds
 
 Origin = Literal["house", "customer"]
@@ -20,7 +20,7 @@ def _id(text: str) -> str:
 Id = Annotated[str, AfterValidator(_id)]
 
 
-class Member(Frozen):
+class Member(Record):
     """A member as the books give it. Once they are loaded, the ledger holds its balances."""
 
     id: Id
@@ -33,6 +33,7 @@ class Member(Frozen):
     excess: Funds = 0
     guarantee: Funds = 0
     other_assets: Funds = 0
+    insolvent: bool = False
     email: str = ""
     collateral_limit: Funds | None = None
     """The most swap notional that it may take on in a close-out."""
@@ -50,3 +51,5 @@ class Clearinghouse(Frozen):
     contribution: Funds = 0
     parent_commitment: Funds = 0
     surplus: Funds = 0
+    credit_line: Funds = 0
+    insurance: Funds = 0

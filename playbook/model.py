@@ -14,3 +14,9 @@ class Frozen(BaseModel):
 
     def but(self, **changes: Any) -> Self:
         return self.model_copy(update=changes)
+
+
+class Record(Frozen):
+    """Something that the store keeps under its id. The class's name is part of the stored format."""
+
+    id: str

@@ -19,8 +19,13 @@ class OwnFunds(NamedTuple):
     drawn: dict[Layer, Cents]
     house_gain: Cents
     customer_gain: Cents
-    rest: Cents
-    """What is left for others to bear."""
+    house_rest: Cents
+    customer_rest: Cents
+
+    @property
+    def rest(self) -> Cents:
+        """What is left for others to bear."""
+        return self.house_rest + self.customer_rest
 
 
 def meet_from_own(house: Cents, customer: Cents, funds: Mapping[Layer, Cents], layers: Layers) -> OwnFunds:
@@ -29,15 +34,15 @@ def meet_from_own(house: Cents, customer: Cents, funds: Mapping[Layer, Cents], l
     left = {**funds, "excess": funds["excess"] + house_gain}
     drawn: dict[Layer, Cents] = {}
     orders: tuple[tuple[Layer, ...], ...] = (layers.own, ("customer_margin", *layers.excess_house_funds, *layers.own))
-    rest = 0
+    rest = []
     for loss, order in zip((max(house, 0), max(customer, 0)), orders, strict=True):
         for layer in order:
             if (taken := min(loss, left[layer])) > 0:
                 drawn[layer] = drawn.get(layer, 0) + taken
                 left[layer] -= taken
                 loss -= taken
-        rest += loss
-    return OwnFunds(drawn, house_gain, customer_gain, rest)
+        rest.append(loss)
+    return OwnFunds(drawn, house_gain, customer_gain, *rest)
 
 
 def deposit_room(requirement: Cents, deposit: Cents, drawn: Cents = 0) -> Cents:

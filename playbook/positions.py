@@ -1,0 +1,105 @@
+"""Marking and moving positions, exactly."""
+
+from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from math import lcm
+
+import polars as pl
+
+from playbook.books import POSITIONS, VARIATION
+from playbook.contracts import Contract
+from playbook.members import Origin
+from playbook.model import Refusal
+from playbook.money import LARGEST_AMOUNT
+from playbook.requests import PositionChange
+
+ACCOUNT = ("member", "origin", "account")
+Portfolio = tuple[str, Origin]
+
+
+def held_by(portfolios: Collection[Portfolio]) -> pl.Expr:
+    house, customer = ([member for member, its in portfolios if its == origin] for origin in ("house", "customer"))
+    member = pl.col("member")
+    return pl.when(pl.col("origin") == "house").then(member.is_in(house)).otherwise(member.is_in(customer))
+
+
+def margined(positions: pl.DataFrame, portfolios: Collection[Portfolio]) -> pl.DataFrame:
+    """What these portfolios hold inside the plan: nothing that is fully collateralized (§2)."""
+    return positions.filter(held_by(portfolios), ~pl.col("collateralized"), pl.col("quantity") != 0)
+
+
+def net_by_symbol(positions: pl.DataFrame) -> dict[str, int]:
+    net = positions.group_by("symbol").agg(pl.col("quantity").sum()).filter(pl.col("quantity") != 0)
+    return dict(net.sort("symbol").iter_rows())
+
+
+def gain_per_lot(contract: Contract, price: Decimal) -> Fraction:
+    """What one long lot gains, in currency units, if the last settlement price moves to `price`."""
+    return Fraction(contract.multiplier) * (Fraction(price) - Fraction(contract.price))
+
+
+def gains(positions: pl.DataFrame, per_lot: Mapping[str, Fraction]) -> pl.DataFrame:
+    """Each account's gain in cents, rounded once, half to even. Accounts with none are left out."""
+    moves = {symbol: move * 100 for symbol, move in per_lot.items() if move}
+    moved = positions.filter(pl.col("symbol").is_in(list(moves)))
+    if moved.is_empty():
+        return VARIATION.to_frame()
+    scale = lcm(*(move.denominator for move in moves.values()))
+    lots = moved["quantity"].cast(pl.Int128).abs().sum()
+    if max(int(lots) * max(map(abs, moves.values())), 2) * scale >= 2**126:
+        raise Refusal("These prices and quantities are too large to mark exactly. Check the prices.")
+    scaled = pl.Series([int(move * scale) for move in moves.values()], dtype=pl.Int128)
+    exact = pl.col("quantity").cast(pl.Int128) * pl.col("symbol").replace_strict(list(moves), scaled)
+    unit, amount = pl.lit(scale, pl.Int128), pl.col("amount")
+    whole, twice_rest = amount // unit, amount % unit * 2
+    round_up = (twice_rest > unit) | ((twice_rest == unit) & (whole % 2 == 1))
+    totals = (
+        moved.lazy()
+        .select(*ACCOUNT, amount=exact)
+        .group_by(ACCOUNT)
+        .agg(amount.sum())
+        .with_columns(amount=whole + round_up.cast(pl.Int128))
+        .filter(amount != 0)
+        .sort(ACCOUNT)
+        .collect()
+    )
+    if totals["amount"].abs().sum() > LARGEST_AMOUNT:
+        raise Refusal("These prices move more than the largest amount. Check the prices.")
+    return totals.cast(VARIATION)
+
+
+def house_account(positions: pl.DataFrame, member: str) -> str:
+    """Where a member holds what it takes on: its first house account, or else a new one."""
+    accounts = positions.filter(pl.col("member") == member).select("account", "origin", "collateralized").unique()
+    house = accounts.filter(pl.col("origin") == "house", ~pl.col("collateralized"))["account"]
+    taken = set(accounts["account"])
+    return min(house, default="") or next(name for n in range(1, len(taken) + 2) if (name := f"H{n}") not in taken)
+
+
+def as_changes(rows: pl.DataFrame) -> tuple[PositionChange, ...]:
+    return tuple(PositionChange(**row) for row in rows.select(*ACCOUNT, "symbol", "quantity").iter_rows(named=True))
+
+
+def as_rows(changes: Iterable[PositionChange]) -> pl.DataFrame:
+    rows = [(c.member, c.origin, c.account, c.symbol, c.quantity, False) for c in changes]
+    return pl.DataFrame(rows, schema=POSITIONS, orient="row")
+
+
+def changed(positions: pl.DataFrame, changes: pl.DataFrame) -> pl.DataFrame:
+    """The book after `changes`, which must leave it matched.
+
+    A change closes opposite rows in their order, and what is left of it is a new row, so swap trades stay apart.
+    """
+    if unmatched := net_by_symbol(changes):
+        raise ValueError(f"These changes would unmatch the book: {unmatched}")
+    key = [*ACCOUNT, "symbol", "collateralized"]
+    net = changes.group_by(key, maintain_order=True).agg(change=pl.col("quantity").sum())
+    quantity, change = pl.col("quantity"), pl.col("change")
+    joined = positions.with_row_index().join(net, on=key, maintain_order="left").filter(quantity.sign() != change.sign())
+    before = quantity.abs().cum_sum().over(key) - quantity.abs()
+    closed = joined.with_columns(closed=(change.abs() - before).clip(0, quantity.abs()) * change.sign())
+    left = net.join(closed.group_by(key).agg(pl.col("closed").sum()), on=key, how="left", maintain_order="left")
+    opened = left.with_columns(quantity=change - pl.col("closed").fill_null(0)).select(POSITIONS.names())
+    quantities = positions["quantity"].clone().scatter(closed["index"], closed["quantity"] + closed["closed"])
+    return pl.concat([positions.with_columns(quantities), opened]).filter(quantity != 0)
