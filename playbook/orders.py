@@ -1,5 +1,6 @@
 """Orders for a venue, and what comes of them (§3.5)."""
 
+from decimal import Decimal
 from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, Field
@@ -17,6 +18,9 @@ class Order(Frozen):
     limit: Price | None = None
     counterparty: str | None = None
     good_until: AwareDatetime
+
+    def accepts(self, price: Decimal) -> bool:
+        return self.limit is None or (price <= self.limit if self.quantity > 0 else price >= self.limit)
 
 
 class Fill(Frozen):
