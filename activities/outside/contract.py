@@ -1,0 +1,68 @@
+"""The paths and bodies of docs/openapi.yaml, shared by the client and the simulator."""
+
+from typing import Annotated, NotRequired
+
+from pydantic import ConfigDict, Field, StrictBool, with_config
+from typing_extensions import TypedDict
+
+from activities.outside.endpoints import Service
+from playbook.contracts import Contract
+from playbook.members import Clearinghouse, Member, Origin
+from playbook.model import Frozen
+from playbook.requests import Credit, PendingTransaction, Settlement
+
+STEPS: dict[str, tuple[Service, str]] = {
+    "suspend": ("clearing", "/suspensions"),
+    "restrict": ("clearing", "/restrictions"),
+    "reject-pending": ("clearing", "/pending-rejections"),
+    "book-changes": ("clearing", "/book-changes"),
+    "pay-out": ("clearing", "/pay-outs"),
+    "order": ("venue", "/orders"),
+    "swap-report": ("venue", "/swap-reports"),
+    "publish": ("website", "/notices"),
+}
+"""Where each kind of request is posted."""
+
+KEY_HEADER = "Idempotency-Key"
+DRILL_HEADER = "DMP-Drill"
+
+
+class Page(Frozen):
+    next: str | None = None
+    """Sent back as `cursor`, it gives the following page."""
+
+
+class Rejections(Page):
+    transactions: tuple[PendingTransaction, ...]
+
+
+class SettlementPage(Page, Settlement):
+    pass
+
+
+class Credits(Page):
+    credits: tuple[Credit, ...]
+
+
+@with_config(ConfigDict(extra="forbid"))
+class Position(TypedDict):
+    member: str
+    origin: Origin
+    account: str
+    symbol: str
+    quantity: Annotated[int, Field(strict=True, gt=-(10**12), lt=10**12)]
+    collateralized: NotRequired[StrictBool]
+
+
+class Positions(Page):
+    positions: list[Position]
+
+
+class Snapshot(Frozen):
+    id: str
+    """Names the positions that go with these members, so that paging cannot mix two moments."""
+    members: Annotated[tuple[Member, ...], Field(min_length=1)]
+    contracts: tuple[Contract, ...] = ()
+    clearinghouse: Clearinghouse
+    currency: str = "USD"
+    extract: bool = False

@@ -1,0 +1,126 @@
+"""Where the outside systems are. One that has no address is worked by hand."""
+
+import re
+from datetime import timedelta
+from typing import Annotated, Literal, Self
+from urllib.parse import SplitResult, unquote, urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, FilePath, SecretStr, model_validator
+
+from playbook.model import Frozen, Refusal
+
+Service = Literal["clearing", "venue", "website"]
+SERVICES: tuple[Service, ...] = ("clearing", "venue", "website")
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
+MAILBOX = re.compile(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]{1,64}@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*")
+
+_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def _split(url: str, *schemes: str) -> SplitResult:
+    try:
+        parts = urlsplit(url)
+        if parts.scheme in schemes and parts.hostname and parts.port != 0 and re.fullmatch(r"[!-~]+", url):
+            return parts
+    except ValueError:
+        pass
+    forms = " or ".join(f"{scheme}://" for scheme in schemes)
+    raise Refusal(f"this is not a usable URL. Write {forms} and a host, and percent-encode special characters.")
+
+
+def _base_url(url: str) -> str:
+    parts = _split(url, "https", "http")
+    if "@" in parts.netloc or "?" in url or "#" in url:
+        raise Refusal("this URL cannot hold a password or a query. A secret has a setting of its own.")
+    return url.rstrip("/")
+
+
+def _webhook_url(url: SecretStr) -> SecretStr:
+    _split(url.get_secret_value(), "https", "http")
+    return url
+
+
+def _smtp_url(url: SecretStr) -> SecretStr:
+    parts = _split(url.get_secret_value(), "smtp", "smtps", "smtp+plain")
+    if parts.path.strip("/") or parts.query or parts.fragment:
+        raise Refusal("nothing can follow the host and port. Percent-encode special characters in the password.")
+    if parts.scheme == "smtp+plain" and parts.username:
+        raise Refusal("smtp+plain:// would send the password unencrypted. Write smtp:// or smtps://.")
+    if not unquote(parts.netloc).isascii():
+        raise Refusal("the user name and password must be ASCII.")
+    return url
+
+
+def _token(token: SecretStr) -> SecretStr:
+    if not re.fullmatch(r"[!-~]+", text := token.get_secret_value().strip()):
+        raise Refusal("a token is printable ASCII with no spaces. Leave out the word Bearer.")
+    return SecretStr(text)
+
+
+def _mailbox(address: str) -> str:
+    if not MAILBOX.fullmatch(address):
+        raise Refusal("this is not a mail address. Write one like defaults@clearinghouse.example.")
+    return address
+
+
+def _duration(value: object) -> object:
+    if not isinstance(value, str) or value.startswith("P"):
+        return value
+    if match := re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]+)?) ?([smhd]?)", value):
+        return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
+    raise Refusal("this is not a length of time. Write it like 30s, 10m or 2h.")
+
+
+BaseUrl = Annotated[str, AfterValidator(_base_url)]
+Token = Annotated[SecretStr, AfterValidator(_token)]
+Duration = Annotated[timedelta, Field(gt=timedelta(0)), BeforeValidator(_duration)]
+
+
+class Endpoints(Frozen):
+    model_config = ConfigDict(hide_input_in_errors=True)
+
+    clearing_url: BaseUrl | None = None
+    clearing_token: Token | None = None
+    venue_url: BaseUrl | None = None
+    venue_token: Token | None = None
+    website_url: BaseUrl | None = None
+    website_token: Token | None = None
+    smtp_url: Annotated[SecretStr, AfterValidator(_smtp_url)] | None = None
+    mail_from: Annotated[str, AfterValidator(_mailbox)] | None = None
+    webhook_url: Annotated[SecretStr, AfterValidator(_webhook_url)] | None = None
+    """Secret, because the URL of a chat hook is its password."""
+    webhook_secret: SecretStr | None = None
+    ca_file: FilePath | None = None
+    call_timeout: Duration = timedelta(seconds=20)
+
+    @model_validator(mode="after")
+    def _whole_endpoints(self) -> Self:
+        self._needs("smtp_url", "mail_from")
+        self._needs("webhook_url", "webhook_secret")
+        for service in SERVICES:
+            self._needs(f"{service}_token", f"{service}_url")
+        return self
+
+    def _needs(self, given: str, needed: str) -> None:
+        if getattr(self, given) and not getattr(self, needed):
+            raise Refusal(
+                f"DMP_{needed.upper()}: it is missing, and DMP_{given.upper()} needs it. Set both or neither."
+            )
+
+    def url(self, service: Service) -> str | None:
+        return {"clearing": self.clearing_url, "venue": self.venue_url, "website": self.website_url}[service]
+
+    def token(self, service: Service) -> SecretStr | None:
+        return {"clearing": self.clearing_token, "venue": self.venue_token, "website": self.website_token}[service]
+
+    def quotable(self, text: str) -> str:
+        """What a far end said, on one short line and without any secret that it echoed."""
+        secrets = {value.get_secret_value() for _, value in self if isinstance(value, SecretStr)}
+        for url in filter(None, (self.smtp_url, self.webhook_url)):
+            parts = urlsplit(url.get_secret_value())
+            pieces = re.split(r"[/&=]", f"{parts.path}/{parts.query}")
+            secrets |= {parts.password or "", parts.query, *(piece for piece in pieces if len(piece) >= 8)}
+            secrets.add(parts.path.rstrip("/"))
+        for secret in sorted(filter(None, secrets | set(map(unquote, secrets))), key=len, reverse=True):
+            text = text.replace(secret, "***")
+        return "".join(filter(str.isprintable, " ".join(text.split())[:300]))

@@ -1,0 +1,130 @@
+"""Every setting, from DMP_ variables. Temporal's own are the SDK's TEMPORAL_ variables."""
+
+import base64
+import difflib
+import os
+import re
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr, ValidationError, model_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from activities.outside.endpoints import BaseUrl, Duration, Endpoints
+from playbook.model import Refusal
+
+PREFIX = "DMP_"
+
+_KEY_FORM = "Write ID:KEY, or several with commas between. A key is 32 bytes in base64: `openssl rand -base64 32`."
+
+
+def _database_url(url: SecretStr) -> SecretStr:
+    scheme, found, rest = url.get_secret_value().strip().partition("://")
+    if found and scheme in ("postgres", "postgresql", "postgresql+psycopg"):
+        return SecretStr(f"postgresql+psycopg://{rest}")
+    if scheme == "sqlite" and rest.startswith("/") and rest[1:]:
+        return SecretStr(f"sqlite://{rest}")
+    raise Refusal("this is not a database URL. Write postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE.")
+
+
+def _key_pairs(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    pairs = [pair.strip().partition(":") for pair in value.split(",") if pair.strip()]
+    keys = {name: key for name, _, key in pairs}
+    if len(keys) < len(pairs):
+        raise Refusal("two keys have the same id. Give each its own.")
+    return keys
+
+
+def _codec_keys(keys: dict[str, SecretStr]) -> dict[str, SecretStr]:
+    for number, (name, key) in enumerate(keys.items(), 1):
+        if not re.fullmatch(r"[\w.-]{1,32}", name) or not re.fullmatch(
+            r"[A-Za-z0-9+/_-]{43}=?", key.get_secret_value()
+        ):
+            raise Refusal(f"entry {number} is not an id and a key. {_KEY_FORM}")
+    return keys
+
+
+def key_bytes(key: SecretStr) -> bytes:
+    return base64.urlsafe_b64decode(key.get_secret_value().rstrip("=") + "=")
+
+
+def _folder(path: Path) -> Path:
+    if path.exists() and not path.is_dir():
+        raise Refusal(f"{path} is a file. Name a folder.")
+    return path
+
+
+def _program(path: Path) -> Path:
+    if not (path.is_file() and os.access(path, os.X_OK)):
+        raise Refusal(f"{path} is not a program. Give the full path of one.")
+    return path.absolute()
+
+
+def _lower(value: object) -> object:
+    return value.lower() if isinstance(value, str) else value
+
+
+UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
+Program = Annotated[UserPath, AfterValidator(_program)]
+
+
+class Settings(BaseSettings, Endpoints):
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX, env_ignore_empty=True, frozen=True, hide_input_in_errors=True, defer_build=True
+    )
+
+    home: Annotated[UserPath, AfterValidator(_folder)] = Path("dmp-home")
+    database_url: Annotated[SecretStr, AfterValidator(_database_url)] | None = None
+    task_queue: Annotated[str, Field(pattern=r"^\S{1,200}$")] = "dmp"
+    temporal_binary: Program | None = None
+    codec_keys: Annotated[dict[str, SecretStr], NoDecode, BeforeValidator(_key_pairs), AfterValidator(_codec_keys)] = (
+        Field(default_factory=dict)
+    )
+    """The first encrypts; all decrypt."""
+    signing_key: UserPath | None = None
+    """The installation's Ed25519 key file."""
+    policy: FilePath | None = None
+    operator: str | None = None
+    key: UserPath | None = None
+    """An approver's key file."""
+    console_url: BaseUrl | None = None
+    chromium: Program | None = None
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = "info"
+    outage_limit: Duration = timedelta(minutes=10)
+    """How long an outside step is retried before it becomes a task for an operator."""
+    oidc_issuer: BaseUrl | None = None
+    oidc_client_id: str | None = None
+    oidc_client_secret: SecretStr | None = None
+
+    @model_validator(mode="after")
+    def _whole_sign_in(self) -> Self:
+        self._needs("oidc_issuer", "oidc_client_id")
+        self._needs("oidc_client_id", "oidc_issuer")
+        self._needs("oidc_client_secret", "oidc_issuer")
+        return self
+
+    @property
+    def endpoints(self) -> Endpoints:
+        return Endpoints.model_construct(**{name: getattr(self, name) for name in Endpoints.model_fields})
+
+
+def load_settings(**overrides: Any) -> Settings:
+    """An override of None is an option that was not given. No refusal repeats a secret."""
+    known = [name.upper() for name in Settings.model_fields]
+    faults = []
+    for variable in sorted(os.environ):
+        if variable.upper().startswith(PREFIX) and (name := variable.upper().removeprefix(PREFIX)) not in known:
+            nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+            faults.append(f"{variable}: there is no such setting. Did you mean {PREFIX}{nearest}?")
+    try:
+        settings = Settings(**{name: value for name, value in overrides.items() if value is not None})
+    except ValidationError as error:
+        for fault in error.errors():
+            where = f"{PREFIX}{str(fault['loc'][0]).upper()}: " if fault["loc"] else ""
+            faults.append(where + fault["msg"].removeprefix("Value error, "))
+    if faults:
+        raise Refusal("\n".join(faults))
+    return settings
