@@ -1,0 +1,98 @@
+"""Text with a separator: commas, semicolons, tabs or bars."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+import polars as pl
+
+from playbook.model import Refusal
+from store.files import limits
+from store.files.columns import Column
+from store.files.encodings import as_utf8
+from store.files.grids import Grid, check_title, header_among, no_header
+from store.files.mistakes import ROW
+
+_DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*\r?\n', re.IGNORECASE)
+
+
+def delimited_grid(content: bytes, name: str, columns: tuple[Column, ...], most_rows: int) -> Grid:
+    content = as_utf8(content, name)
+    if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    lines = content.count(b"\n")
+    limits.within(name, lines - 1, most_rows, "rows")
+    separator, above, headers = _header(content, name, columns)
+    limits.within(name, len(headers), limits.COLUMNS, "columns")
+    limits.within(name, lines * len(headers), limits.CELLS, "cells")
+    schema = pl.Schema({str(place): pl.String() for place in range(len(headers))})
+    cells = _regular(content, separator, above, schema)
+    if cells is None:
+        cells = _irregular(content, name, separator, above, schema)
+    return Grid(name, headers, cells.with_row_index(ROW, above + 1).slice(1), separator)
+
+
+def _header(content: bytes, name: str, columns: tuple[Column, ...]) -> tuple[str, int, list[str]]:
+    """The separator, the number of rows above the header, and the header."""
+    declared = _DECLARED.match(content)
+    head = content[: limits.LINE_BYTES].decode(errors="ignore")
+    readings = {
+        separator: list(
+            islice(csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True), limits.TITLE_ROWS)
+        )
+        for separator in (declared[1].decode() if declared and declared[1] not in b'" ' else ",;\t|")
+    }
+    found = {separator: header_among(rows, columns) for separator, rows in readings.items()}
+    separator = max(found, key=lambda each: found[each][0])
+    score, above = found[separator]
+    if not score:
+        raise no_header(name, columns)
+    check_title(name, readings[separator][:above])
+    return separator, above, readings[separator][above]
+
+
+def _regular(content: bytes, separator: str, above: int, schema: pl.Schema) -> pl.DataFrame | None:
+    """Polars is quick, but only for a file whose quotes keep to RFC 4180 and whose rows fit the header."""
+    if b'"' in content:
+        mark = rf"\x{ord(separator):02x}"
+        cell = rf'(?:"(?:[^"]|"")*"|[^"\n{mark}]*)'
+        if not pl.Series([content]).cast(pl.String).str.contains(rf"\A(?:{cell}(?:{mark}|\r?\n))*{cell}\z").item():
+            return None
+    with suppress(pl.exceptions.PolarsError):
+        return pl.read_csv(content, has_header=False, separator=separator, skip_rows=above, schema=schema)
+    return None
+
+
+def _irregular(content: bytes, name: str, separator: str, above: int, schema: pl.Schema) -> pl.DataFrame:
+    """Cells past the header's end are gathered in one more column, which has no header."""
+    width = len(schema)
+    rows = (
+        [*row[:width], *[""] * (width - len(row)), " ".join(row[width:])]
+        for row in islice(_rows(content, name, separator), above, None)
+    )
+    wider = {**schema, str(width): pl.String()}
+    batches = iter(lambda: list(islice(rows, 20_000)), [])
+    return pl.concat([pl.DataFrame(schema=wider), *(pl.DataFrame(batch, wider, orient="row") for batch in batches)])
+
+
+def _rows(content: bytes, name: str, separator: str) -> Iterator[list[str]]:
+    padding = re.compile(rf'(?<=") +(?={re.escape(separator)}|\r?$)')
+
+    def lines() -> Iterator[str]:
+        for line in io.BytesIO(content):
+            limits.within(name, len(line), limits.LINE_BYTES, "bytes in a line")
+            yield padding.sub("", line.decode())
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=True)
+    start = 1
+    try:
+        for row in reader:
+            yield row
+            start = reader.line_num + 1
+    except csv.Error:
+        raise Refusal(
+            f'{name}, line {start}: a quotation mark is not closed at the end of its cell. Write one inside a cell as "".'
+        ) from None

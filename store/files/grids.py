@@ -1,0 +1,65 @@
+"""A table's cells as text, before anything is made of them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import polars as pl
+
+from playbook.model import Refusal
+from store.files.columns import Column, recognised
+from store.files.limits import COLUMNS, within
+from store.files.mistakes import ROW, Mistakes, quoted
+from store.files.sources import Rows
+
+_SCALED = re.compile(r"(?i)\bin (\S+ )?(thousands|millions|billions)\b|[($€£' ]000'?s\b|[$€£(']000\)")
+
+
+@dataclass(frozen=True)
+class Grid:
+    name: str
+    headers: Sequence[str]
+    cells: pl.DataFrame
+    """ROW, then a column for each header, named by its place: "0", "1" and so on."""
+    separator: str = ","
+    """A hint of how numbers and dates are written. Workbooks and documents write them as comma files do."""
+    inline: bool = False
+
+
+def header_among(rows: Sequence[Sequence[str | None]], columns: tuple[Column, ...]) -> tuple[int, int]:
+    """How many columns the likeliest header names, and its place."""
+    scores = [recognised(row[: COLUMNS + 1], columns) for row in rows] or [0]
+    return max(scores), scores.index(max(scores))
+
+
+def no_header(name: str, columns: tuple[Column, ...]) -> Refusal:
+    wanted = [column.name for column in columns if column.required] or [column.name for column in columns]
+    return Refusal(f"{name} has no header row. Start it with a row that names the columns: {', '.join(wanted)}.")
+
+
+def check_title(name: str, rows: Sequence[Sequence[str | None]]) -> None:
+    for number, row in enumerate(rows, 1):
+        if _SCALED.search(title := " ".join(filter(None, row))):
+            raise Refusal(f"{name}, row {number}: {quoted(title)} scales the amounts. Write them in full.")
+
+
+def inline_grid(source: Rows) -> Grid:
+    mistakes = Mistakes(source.name)
+    for number, row in enumerate(source.rows, 1):
+        if not isinstance(row, Mapping):
+            mistakes.add(f"{quoted(row)} is not a row. Write it like {{column: value, column: value}}.", number)
+            continue
+        for key, value in row.items():
+            if isinstance(value, list | dict):
+                mistakes.add("write one value here, not several.", number, key)
+    mistakes.refuse()
+    keys = list(dict.fromkeys(key for row in source.rows for key in row))
+    within(source.name, len(keys), COLUMNS, "columns")
+    cells = [pl.Series(str(at), [_text(row.get(key)) for row in source.rows], pl.String) for at, key in enumerate(keys)]
+    numbers = pl.Series(ROW, range(1, len(source.rows) + 1), pl.UInt32)
+    return Grid(source.name, [str(key) for key in keys], pl.DataFrame([numbers, *cells]), inline=True)
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)

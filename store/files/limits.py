@@ -1,0 +1,39 @@
+"""How much a file may hold. Each limit is checked before the memory is spent."""
+
+from playbook.model import Refusal
+
+MB = 2**20
+
+BOOK_BYTES = 1024 * MB
+BOOK_ROWS = 20_000_000
+"""Positions and variation, which stay in columns."""
+TABLE_BYTES = 64 * MB
+TABLE_ROWS = 200_000
+"""Every other table, and a statement: each row becomes an object."""
+UPLOAD_BYTES = 128 * MB
+COLUMNS = 256
+CELLS = 160_000_000
+LINE_BYTES = 64 * 1024
+TITLE_ROWS = 50
+
+WORKBOOK_BYTES = 400 * MB
+"""Once unpacked."""
+WORKBOOK_CELLS = 12_000_000
+
+DOCUMENT_BYTES = 8 * MB
+DOCUMENT_VALUES = 500_000
+"""With each alias written out."""
+NESTING = 32
+ALIASES = 1_000
+
+LOTS = 10**11
+"""The most rows, each of so many lots, still add up within 64 bits."""
+MISTAKES_SHOWN = 200
+
+
+def within(name: str, count: int, limit: int, unit: str) -> None:
+    if count > limit:
+        most = f"{limit // MB:,} MB" if unit == "bytes" else f"{limit:,} {unit}"
+        raise Refusal(
+            f"{name} is past the limit of {most}. Check that it is the right file, and cut what is not needed."
+        )
