@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime
+from fractions import Fraction
 from itertools import islice
 from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo
@@ -170,6 +171,39 @@ def completed(contract: Contract, terms: Terms | None) -> Contract:
     return Contract.model_validate(implied | contract.model_dump(exclude_none=True))
 
 
+def checked(contracts: Mapping[str, Contract], all_terms: Mapping[str, Terms]) -> dict[str, Contract]:
+    """Every contract, completed. One that could not expire as it says is refused now, and not during a default."""
+    result = {}
+    for symbol, stated in contracts.items():
+        terms = terms_for(stated, all_terms)
+        result[symbol] = contract = completed(stated, terms)
+        if terms is None:
+            if contract.last_trading_day:
+                raise Refusal(f"{symbol} has a last_trading_day, but no terms to expire under. Name its terms.")
+            continue
+        ends = last_trading_time(contract, terms)
+        for name, own, due in (
+            ("multiplier", contract.multiplier, terms.multiplier),
+            ("tick", contract.tick, terms.tick),
+        ):
+            if due not in (None, own):
+                raise Refusal(f"{symbol}, {name}: {own} is not the {due} of {terms.name} ({terms.rule}). Correct it.")
+        if contract.kind == "option":
+            _check_option(contract, ends, contracts.get(contract.underlying or ""), all_terms)
+    return result
+
+
+def _check_option(option: Contract, ends: datetime, future: Contract | None, all_terms: Mapping[str, Terms]) -> None:
+    if option.right is None or option.strike is None or option.underlying is None:
+        raise Refusal(f"{option.symbol} cannot be exercised. Give its right, strike and underlying.")
+    if future is None or future.kind != "future":
+        raise Refusal(f"{option.symbol} is exercised into {option.underlying}. List that as a future too.")
+    if Fraction(option.multiplier) % Fraction(future.multiplier):
+        raise Refusal(f"A lot of {option.symbol} is not a whole number of {future.symbol}. Correct their multipliers.")
+    if (terms := terms_for(future, all_terms)) and last_trading_time(future, terms) < ends:
+        raise Refusal(f"{option.symbol} expires after {future.symbol}, its future. Correct their last trading days.")
+
+
 def dates(symbol: str, terms: Terms, last_trading_day: date | None = None) -> ContractDates:
     """A contract's calendar. A stated last trading day overrides the symbol's, and the other dates follow it."""
     month = terms.parts(symbol).get("month")
@@ -191,10 +225,11 @@ def last_trading_time(contract: Contract, terms: Terms) -> datetime:
 
 def events(contract: Contract, terms: Terms | None) -> list[ContractEvent]:
     """All that happens to a contract, in order. A deliverable one ends in delivery, any other in expiry."""
-    if terms is None:
-        return []
-    days = dates(contract.symbol, terms, contract.last_trading_day)
-    symbol, last_trade = contract.symbol, last_trading_time(contract, terms)
+    return events_on(contract.symbol, terms, dates(contract.symbol, terms, contract.last_trading_day)) if terms else []
+
+
+def events_on(symbol: str, terms: Terms, days: ContractDates) -> list[ContractEvent]:
+    last_trade = terms.at(days.last_trading, terms.maturity.last_trading_time)
     if not terms.delivery or not days.initial_notice:
         return [ContractEvent(symbol=symbol, kind="expiry", at=last_trade)]
     first_notice = terms.at(days.initial_notice, terms.delivery.initial_notice_time)

@@ -65,7 +65,8 @@ def halt_after(
 def rfq_ends(terms: Terms | None, sent: datetime) -> datetime | None:
     """When a request for quotes lapses: after its minutes, or at the close if that is sooner."""
     rfq = venue_of(terms).rfq
-    return min(filter(None, [rfq and sent + timedelta(minutes=rfq.minutes), days_end(terms, sent)]), default=None)
+    ends = [sent + timedelta(minutes=rfq.minutes) if rfq else None, days_end(terms, sent)]
+    return min((end for end in ends if end), default=None)
 
 
 def check_trading(contract: Contract, terms: Terms | None, now: datetime, halts: Sequence[Halt] = ()) -> None:
