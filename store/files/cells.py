@@ -26,6 +26,11 @@ _WORDS = {
     "put": "p",
     "long": "l, buy, b",
     "short": "sell, s",
+    "credit": "c, cr, crdt, in, incoming",
+    "debit": "d, dr, db, dbit, out, outgoing",
+    "booked": "book, posted, cleared, settled, complete, completed, processed, received",
+    "pending": "pdng, info, futr, scheduled, processing, memo",
+    "cancelled": "canceled, rejected, failed, returned, reversed",
 }
 _TYPES = {"money": pl.Int64(), "whole": pl.Int64(), "flag": pl.Boolean()}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|UNCALCULATED)")
@@ -39,8 +44,8 @@ def type_of(column: Column) -> pl.DataType:
 
 def typed(
     texts: dict[Column, pl.Series], separator: str
-) -> tuple[dict[Column, pl.Series], dict[Column, dict[str, str]]]:
-    """Each column's values, and the cause for each spelling that cannot be read. Those are null."""
+) -> tuple[dict[Column, pl.Series], dict[Column, dict[str, str]], Notation]:
+    """Each column's values, and the cause for each spelling that cannot be read. Those cells are null."""
     values = {column: _plain(column, text) for column, text in texts.items()}
     odd = {column: _odd(column, text, values[column]) for column, text in texts.items()}
     numbers = [(column, cell) for column in texts if column.numeric for cell in odd[column]]
@@ -51,7 +56,7 @@ def typed(
                 numbers += [(column, cell) for cell in plain.head(1)]
     notation = Notation.of(separator, numbers)
     dates = (cell for column in texts if column.kind in ("date", "time") for cell in odd[column])
-    dating = Dating.of(dates, continental=separator == ";" or "," in notation.shown)
+    dating = Dating.of(dates, notation.continental)
     causes: dict[Column, dict[str, str]] = {column: {} for column in texts}
     for column, cells in odd.items():
         read, readings = _reader(column, notation, dating), {}
@@ -63,7 +68,7 @@ def typed(
         if readings:
             new = pl.Series(list(readings.values()), dtype=type_of(column))
             values[column] = texts[column].replace_strict(list(readings), new, default=values[column])
-    return values, causes
+    return values, causes, notation
 
 
 def _plain(column: Column, text: pl.Series) -> pl.Series:

@@ -57,7 +57,8 @@ _ALSO_CALLED = {
     "bank_reference": "bank ref, transaction id, id, imad",
     "credit": "credit amount, credits, paid in, money in",
     "debit": "debit amount, debits, paid out, money out",
-    "credit_debit": "debit credit, cr dr, dr cr, dc, credit debit indicator, type, direction",
+    "credit_debit": "debit credit, cr dr, dr cr, dc, credit debit indicator, direction",
+    "type": "transaction type",
     "value_time": "time, timestamp, value date time, date time, received at, at",
     "booking_date": "date, posting date, post date, transaction date",
 }
@@ -69,7 +70,9 @@ class Column:
     name: str
     kind: Kind
     required: bool
-    choices: tuple[str, ...] = ()
+    choices: tuple[str, ...]
+    zero: bool
+    """It is money that reads as zero if it is not given."""
 
     @property
     def numeric(self) -> bool:
@@ -84,7 +87,7 @@ def columns_of(model: type[BaseModel]) -> tuple[Column, ...]:
         choices = tuple(map(str, get_args(base))) if get_origin(base) is Literal else ()
         money = any(isinstance(mark, PlainSerializer) and mark.func is plain for mark in marks)
         kind: Kind = "money" if money else "choice" if choices else _KINDS.get(base, "text")
-        columns.append(Column(field.alias or name, kind, field.is_required(), choices))
+        columns.append(Column(field.alias or name, kind, field.is_required(), choices, money and field.default == 0))
     return tuple(columns)
 
 

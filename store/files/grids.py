@@ -34,8 +34,10 @@ def header_among(rows: Sequence[Sequence[str | None]], columns: tuple[Column, ..
 
 
 def no_header(name: str, columns: tuple[Column, ...]) -> Refusal:
-    wanted = [column.name for column in columns if column.required] or [column.name for column in columns]
-    return Refusal(f"{name} has no header row. Start it with a row that names the columns: {', '.join(wanted)}.")
+    wanted = dict.fromkeys([column.name for column in columns if column.required] or [columns[0].name])
+    return Refusal(
+        f"{name} has no header row. Start it with a row that names its columns, such as {', '.join(wanted)}."
+    )
 
 
 def check_title(name: str, rows: Sequence[Sequence[str | None]]) -> None:

@@ -61,7 +61,7 @@ def _check_unknown(header: str, cells: pl.Series, absent: tuple[Column, ...], mi
     key, wanted = folded(header), spellings(absent)
     close = get_close_matches(key, [each for each in wanted if len(each) > 4], n=1, cutoff=0.82)
     close += [folded(each.name) for each in absent if sorted(key) == sorted(folded(each.name))]
-    money = [column.name for column in absent if column.kind == "money" and not column.required]
+    money = [column.name for column in absent if column.zero]
     unknown = f"unknown column {quoted(header)}"
     advice = f"Rename it, or head it {quoted('#' + header)} to leave it out."
     if close:

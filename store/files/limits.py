@@ -18,7 +18,10 @@ TITLE_ROWS = 50
 
 WORKBOOK_BYTES = 400 * MB
 """Once unpacked."""
+WORKBOOK_INDEX_BYTES = 16 * MB
 WORKBOOK_CELLS = 12_000_000
+SHEETS = 100
+XML_TAGS = 4_000_000
 
 DOCUMENT_BYTES = 8 * MB
 DOCUMENT_VALUES = 500_000
@@ -33,7 +36,9 @@ MISTAKES_SHOWN = 200
 
 def within(name: str, count: int, limit: int, unit: str) -> None:
     if count > limit:
-        most = f"{limit // MB:,} MB" if unit == "bytes" else f"{limit:,} {unit}"
+        most = (
+            f"{limit // MB:,} {unit.replace('bytes', 'MB')}" if "bytes" in unit and limit >= MB else f"{limit:,} {unit}"
+        )
         raise Refusal(
             f"{name} is past the limit of {most}. Check that it is the right file, and cut what is not needed."
         )

@@ -12,7 +12,7 @@ from store.files.limits import LOTS
 from store.files.mistakes import quoted
 
 _CURRENCY = re.compile(r"US\$|[$€£]|USD|EUR|GBP")
-_DASHES = str.maketrans("−–—‒", "----")
+_DASHES = str.maketrans("−–—", "---")
 _SIGNED = re.compile(r"\+?(?P<plus>[^-()]+)|-(?P<before>[^-()]+)|(?P<after>[^-()]+)-|\((?P<round>[^-()]+)\)")
 _SMALL = re.compile(r"-?[0-9](?:[.,][0-9]+)?[eE]-[0-9]{1,2}")
 _ROUNDED = re.compile(r"-?[0-9](?:[.,][0-9]+)?[eE]\+?[0-9]+")
@@ -44,10 +44,14 @@ class Notation:
             if len(marks) == 1:
                 shown.setdefault(marks[0], cell)
             elif column.kind == "whole" and (either := _EITHER.fullmatch(digits)) and not digits.endswith("000"):
-                # Lots are whole, so 2,500 is not two and a half.
-                if separator == ";" or either[1] == ",":
-                    shown.setdefault(_OTHER[either[1]], cell)
+                # Lots are whole, so 2,500 is not two and a half. But 2.500 may be a mistake for it.
+                grouped = separator == ";" or either[1] == ","
+                shown = {_OTHER[either[1]]: cell} | shown if grouped else shown
         return cls(separator, shown)
+
+    @property
+    def continental(self) -> bool:
+        return self.separator == ";" or "," in self.shown
 
     def read(self, cell: str, column: Column) -> int | str:
         """Cents, a whole number, or a decimal in plain digits."""

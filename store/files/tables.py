@@ -17,10 +17,11 @@ from store.files.mistakes import ROW, Mistakes, cause_of
 from store.files.sources import Rows, Source, Upload, content_of, name_of
 from store.files.totals import note_rows, total_rows
 
-__all__ = ["ROW", "Rows", "Source", "Table", "Upload", "grid_of", "read_columns", "read_table"]
+__all__ = ["ROW", "WORKBOOK", "Rows", "Source", "Table", "Upload", "grid_in", "read_columns", "read_table"]
 
 M = TypeVar("M", bound=BaseModel)
 
+WORKBOOK = b"PK\x03\x04"
 _SPACE = " \t\r\n\xa0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 
 
@@ -36,6 +37,8 @@ class Table:
     """The rows that hold a cell which could not be read."""
     ignored_columns: list[str]
     ignored_rows: list[int]
+    continental: bool
+    """It has semicolons or decimal commas."""
 
     def models(self, model: type[M]) -> dict[int, M]:
         """The sound rows, by row number."""
@@ -66,13 +69,11 @@ def read_table(source: Source, model: type[M]) -> list[M]:
 def read_columns(source: Source | Grid, model: type[BaseModel], sheet: str = "", large: bool = False) -> Table:
     """Typed columns, without the model's own checks. `large` raises the limits to those for positions."""
     columns = columns_of(model)
-    grid = (
-        source if isinstance(source, Grid) else grid_of(source, columns, sheet or f"{model.__name__.lower()}s", large)
-    )
+    grid = source if isinstance(source, Grid) else _grid(source, columns, sheet or f"{model.__name__.lower()}s", large)
     mistakes = Mistakes(grid.name)
     places, ignored_columns = placed(grid, columns, mistakes)
     text = _trimmed(grid, places)
-    read, causes = typed({column: text[column.name] for column in places}, grid.separator)
+    read, causes, notation = typed({column: text[column.name] for column in places}, grid.separator)
     values = text.select(ROW).with_columns(
         read[each].alias(each.name) if each in read else pl.lit(None, type_of(each)).alias(each.name)
         for each in columns
@@ -87,16 +88,23 @@ def read_columns(source: Source | Grid, model: type[BaseModel], sheet: str = "",
         if causes[column] or (column.required and text[column.name].has_nulls()):
             faulty.append(_unread(text, column, causes[column], mistakes))
     given = frozenset(column.name for column in places)
-    return Table(values, given, mistakes, pl.concat(faulty), ignored_columns, sorted(ignored_rows))
+    return Table(
+        values, given, mistakes, pl.concat(faulty), ignored_columns, sorted(ignored_rows), notation.continental
+    )
 
 
-def grid_of(source: Source, columns: tuple[Column, ...], sheet: str, large: bool) -> Grid:
+def _grid(source: Source, columns: tuple[Column, ...], sheet: str, large: bool) -> Grid:
     name, most_rows = name_of(source), limits.BOOK_ROWS if large else limits.TABLE_ROWS
     if isinstance(source, Rows):
         limits.within(name, len(source.rows), most_rows, "rows")
         return inline_grid(source)
     content = content_of(source, limits.BOOK_BYTES if large else limits.TABLE_BYTES)
-    if content.startswith(b"PK\x03\x04"):
+    return grid_in(content, name, columns, sheet, most_rows)
+
+
+def grid_in(content: bytes, name: str, columns: tuple[Column, ...], sheet: str, most_rows: int) -> Grid:
+    """The content decides the format, since exports are often misnamed."""
+    if content.startswith(WORKBOOK):
         from store.files.workbooks import workbook_grid
 
         return workbook_grid(content, name, columns, most_rows, sheet)
