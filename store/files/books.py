@@ -18,7 +18,6 @@ from store.files.tables import ROW, Source, Table, read_columns
 R = TypeVar("R", bound=Frozen)
 
 _NO_FUNDS = Clearinghouse()
-_ID = r"^[^/\p{C}]{1,64}$"
 
 
 class Position(Frozen):
@@ -224,8 +223,12 @@ def _check_names(rows: pl.DataFrame, key: str, known: Collection[str] | None, mi
         advice = nearest(row[key], known) if len(known) <= 2_000 else ""
         return f"unknown {key} {quoted(row[key])}.{advice or ' Correct it, or add it to the books.'}"
 
-    sound = pl.col(key).str.contains(_ID) if known is None else pl.col(key).is_in(list(known))
-    mistakes.reject(rows.select(ROW, key).filter(~sound), key, cause)
+    name = pl.col(key)
+    if known is None:
+        wrong = name.str.contains(r"[/\p{C}]") | ~name.str.len_chars().is_between(1, 64)
+    else:
+        wrong = ~name.is_in(list(known))
+    mistakes.reject(rows.select(ROW, key).filter(wrong), key, cause)
 
 
 def _check_once(rows: pl.DataFrame, keys: list[str], mistakes: Mistakes) -> None:

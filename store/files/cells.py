@@ -10,6 +10,7 @@ import polars as pl
 from playbook.model import Refusal
 from store.files.columns import Column
 from store.files.dates import Dating
+from store.files.grids import Grid
 from store.files.limits import LOTS
 from store.files.mistakes import quoted
 from store.files.numbers import Notation
@@ -43,18 +44,18 @@ def type_of(column: Column) -> pl.DataType:
 
 
 def typed(
-    texts: dict[Column, pl.Series], separator: str
+    texts: dict[Column, pl.Series], grid: Grid
 ) -> tuple[dict[Column, pl.Series], dict[Column, dict[str, str]], Notation]:
     """Each column's values, and the cause for each spelling that cannot be read. Those cells are null."""
     values = {column: _plain(column, text) for column, text in texts.items()}
-    odd = {column: _odd(column, text, values[column]) for column, text in texts.items()}
+    odd = {column: _odd(column, text, values[column], grid.tidy) for column, text in texts.items()}
     numbers = [(column, cell) for column in texts if column.numeric for cell in odd[column]]
     if numbers:
         for column, text in texts.items():
             if column.kind == "money":
                 plain = text.filter(values[column].is_not_null() & text.str.contains(".", literal=True))
                 numbers += [(column, cell) for cell in plain.head(1)]
-    notation = Notation.of(separator, numbers)
+    notation = Notation.of(grid.separator, numbers)
     dates = (cell for column in texts if column.kind in ("date", "time") for cell in odd[column])
     dating = Dating.of(dates, notation.continental)
     causes: dict[Column, dict[str, str]] = {column: {} for column in texts}
@@ -73,6 +74,7 @@ def typed(
 
 def _plain(column: Column, text: pl.Series) -> pl.Series:
     cell = pl.col(text.name)
+    value: pl.Expr
     match column.kind:
         case "text":
             return text
@@ -89,8 +91,8 @@ def _plain(column: Column, text: pl.Series) -> pl.Series:
     return text.to_frame().select(value).to_series()
 
 
-def _odd(column: Column, text: pl.Series, plain: pl.Series) -> list[str]:
-    if column.kind == "text":
+def _odd(column: Column, text: pl.Series, plain: pl.Series, tidy: bool) -> list[str]:
+    if column.kind == "text" and not tidy:
         return text.filter(text.str.contains(r"^[#=]|[^ -~]")).unique(maintain_order=True).to_list()
     if plain.null_count() == text.null_count():
         return []
@@ -129,8 +131,11 @@ def _text(cell: str) -> str:
 
 
 def _word(cell: str, choices: tuple[str, ...]) -> str:
-    word = cell.casefold().replace("_", "-").replace(" ", "-")
-    for choice in choices:
-        if word == choice.casefold() or word in _WORDS.get(choice, choice).split(", "):
-            return choice
+    if choice := chosen(cell, choices):
+        return choice
     raise Refusal(f"{quoted(cell)} is not known. Write {' or '.join(choices)}.")
+
+
+def chosen(cell: str, choices: tuple[str, ...]) -> str | None:
+    word = cell.casefold().replace("_", "-").replace(" ", "-")
+    return next((each for each in choices if word in (each.casefold(), *_WORDS.get(each, each).split(", "))), None)

@@ -16,6 +16,7 @@ from store.files.encodings import as_utf8
 from store.files.grids import Grid, check_title, header_among, no_header
 from store.files.mistakes import ROW
 
+_UNTIDY = set(b' \t"#')
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*\r?\n', re.IGNORECASE)
 
 
@@ -28,11 +29,15 @@ def delimited_grid(content: bytes, name: str, columns: tuple[Column, ...], most_
     separator, above, headers = _header(content, name, columns)
     limits.within(name, len(headers), limits.COLUMNS, "columns")
     limits.within(name, lines * len(headers), limits.CELLS, "cells")
+    limits.within(name, lines * len(headers) - len(content), limits.EMPTY_CELLS, "empty cells")
     schema = pl.Schema({str(place): pl.String() for place in range(len(headers))})
-    cells = _regular(content, separator, above, schema)
+    # Polars cannot tell a short row from empty cells, which matters where those read as zero.
+    counted = any(column.zero for column in columns) and lines <= limits.TABLE_ROWS + 1
+    cells = None if counted else _regular(content, separator, above, schema)
+    tidy = cells is not None and content.isascii() and not any(each in content for each in _UNTIDY - {ord(separator)})
     if cells is None:
         cells = _irregular(content, name, separator, above, schema)
-    return Grid(name, headers, cells.with_row_index(ROW, above + 1).slice(1), separator)
+    return Grid(name, headers, cells.with_row_index(ROW, above + 1).slice(1), separator, counted=counted, tidy=tidy)
 
 
 def _header(content: bytes, name: str, columns: tuple[Column, ...]) -> tuple[str, int, list[str]]:
@@ -70,7 +75,7 @@ def _irregular(content: bytes, name: str, separator: str, above: int, schema: pl
     """Cells past the header's end are gathered in one more column, which has no header."""
     width = len(schema)
     rows = (
-        [*row[:width], *[""] * (width - len(row)), " ".join(row[width:])]
+        [*row[:width], *[None] * (width - len(row)), " ".join(row[width:])]
         for row in islice(_rows(content, name, separator), above, None)
     )
     wider = {**schema, str(width): pl.String()}
@@ -94,5 +99,5 @@ def _rows(content: bytes, name: str, separator: str) -> Iterator[list[str]]:
             start = reader.line_num + 1
     except csv.Error:
         raise Refusal(
-            f'{name}, line {start}: a quotation mark is not closed at the end of its cell. Write one inside a cell as "".'
+            f'{name}, line {start}: a quotation mark does not close at its cell\'s end. Inside a cell, write "".'
         ) from None

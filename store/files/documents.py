@@ -1,5 +1,6 @@
 """YAML and JSON documents. Every scalar stays text, so that `007`, `NO` and amounts reach their model as typed."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -87,12 +88,14 @@ class _Builder:
             key = self._value(event, depth)
             key = event.value if isinstance(event, yaml.ScalarEvent) else key
             value = self._value(next(self.events), depth)
-            parents = value if isinstance(value, list) else [value]
+            parents: list[Any] = value if isinstance(value, list) else [value]
             if not isinstance(key, str):
                 self._note(event, "a key must be text.")
             elif key == "<<" and all(isinstance(parent, dict) for parent in parents):
                 for parent in parents:
                     merged = parent | merged
+            elif value is None and re.fullmatch(r"[0-9]{3}(\.[0-9]+)?", key):
+                self._note(event, f"a comma has split a number before {quoted(key)}. Write it without commas.")
             elif key in own:
                 self._note(event, f"the key {quoted(key)} is given twice. Keep one.")
             else:

@@ -13,7 +13,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]")
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[A-Za-z][ƒˆ‡†‰¤¥¦§¨©ª«¬¯±³¹¼½¾][a-z]")
+_NOT_WESTERN = re.compile(r"[^\0-\xa0]{4}|[A-Za-z][ƒˆ‡†‰¤¥¦§¨©ª«¬¯±³¹¼½¾][a-z]")
 
 
 def decoded(content: bytes, name: str) -> str:

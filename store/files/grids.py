@@ -9,7 +9,7 @@ import polars as pl
 
 from playbook.model import Refusal
 from store.files.columns import Column, recognised
-from store.files.limits import COLUMNS, within
+from store.files.limits import COLUMNS, EMPTY_CELLS, within
 from store.files.mistakes import ROW, Mistakes, quoted
 from store.files.sources import Rows
 
@@ -25,6 +25,10 @@ class Grid:
     separator: str = ","
     """A hint of how numbers and dates are written. Workbooks and documents write them as comma files do."""
     inline: bool = False
+    counted: bool = False
+    """A cell is null only where its row has ended."""
+    tidy: bool = False
+    """No cell is padded or needs a second look as text, which spares a large file two passes."""
 
 
 def header_among(rows: Sequence[Sequence[str | None]], columns: tuple[Column, ...]) -> tuple[int, int]:
@@ -58,6 +62,7 @@ def inline_grid(source: Rows) -> Grid:
     mistakes.refuse()
     keys = list(dict.fromkeys(key for row in source.rows for key in row))
     within(source.name, len(keys), COLUMNS, "columns")
+    within(source.name, len(keys) * len(source.rows) - sum(map(len, source.rows)), EMPTY_CELLS, "empty cells")
     cells = [pl.Series(str(at), [_text(row.get(key)) for row in source.rows], pl.String) for at, key in enumerate(keys)]
     numbers = pl.Series(ROW, range(1, len(source.rows) + 1), pl.UInt32)
     return Grid(source.name, [str(key) for key in keys], pl.DataFrame([numbers, *cells]), inline=True)

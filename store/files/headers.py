@@ -5,6 +5,7 @@ from difflib import get_close_matches
 
 import polars as pl
 
+from store.files.cells import chosen
 from store.files.columns import Column, folded, spellings
 from store.files.grids import Grid
 from store.files.mistakes import ROW, Mistakes, nearest, quoted
@@ -61,6 +62,10 @@ def _check_unknown(header: str, cells: pl.Series, absent: tuple[Column, ...], mi
     key, wanted = folded(header), spellings(absent)
     close = get_close_matches(key, [each for each in wanted if len(each) > 4], n=1, cutoff=0.82)
     close += [folded(each.name) for each in absent if sorted(key) == sorted(folded(each.name))]
+    words = cells.head(1_000).drop_nulls().unique().to_list()
+    for column in absent:
+        if len({chosen(word.strip(), column.choices) for word in words} - {None}) > 1:
+            close.append(folded(column.name))
     money = [column.name for column in absent if column.zero]
     unknown = f"unknown column {quoted(header)}"
     advice = f"Rename it, or head it {quoted('#' + header)} to leave it out."

@@ -13,6 +13,8 @@ TABLE_ROWS = 200_000
 UPLOAD_BYTES = 128 * MB
 COLUMNS = 256
 CELLS = 160_000_000
+EMPTY_CELLS = 10_000_000
+"""Those that short rows leave out, which take memory but no room in the file."""
 LINE_BYTES = 64 * 1024
 TITLE_ROWS = 50
 

@@ -24,7 +24,7 @@ class Mistakes:
         self.unlisted = 0
 
     def add(self, cause: str, row: int = 0, key: str = "") -> None:
-        where = ", ".join(filter(None, (self.name, row and f"row {row}", key)))
+        where = ", ".join(filter(None, (self.name, f"row {row}" if row else "", key)))
         self.found.append((row, f"{where}: {cause}"))
 
     def reject(self, rows: "pl.DataFrame", key: str, cause: Callable[[dict[str, Any]], str]) -> None:
@@ -73,7 +73,9 @@ def cause_of(error: ErrorDetails) -> str:
     if error["type"] == "value_error":
         message = message.removeprefix("Value error, ")
         return (
-            message if isinstance(value, dict | list) or str(value)[:50] in message else f"{quoted(value)}: {message}"
+            message
+            if isinstance(value, dict | list) or repr(value)[1:-1][:50] in message
+            else f"{quoted(value)}: {message}"
         )
     if error["type"] in ("model_type", "dict_type"):
         message = "Input should be keys with their values"

@@ -14,8 +14,7 @@ from store.files.mistakes import quoted
 _CURRENCY = re.compile(r"US\$|[$€£]|USD|EUR|GBP")
 _DASHES = str.maketrans("−–—", "---")
 _SIGNED = re.compile(r"\+?(?P<plus>[^-()]+)|-(?P<before>[^-()]+)|(?P<after>[^-()]+)-|\((?P<round>[^-()]+)\)")
-_SMALL = re.compile(r"-?[0-9](?:[.,][0-9]+)?[eE]-[0-9]{1,2}")
-_ROUNDED = re.compile(r"-?[0-9](?:[.,][0-9]+)?[eE]\+?[0-9]+")
+_EXPONENT = re.compile(r"-?[0-9](?:[.,][0-9]{1,30})?[eE][-+]?[0-9]{1,2}")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _WITH_MARK = {
     mark: re.compile(
@@ -72,10 +71,11 @@ class Notation:
         return int(whole)
 
     def _plain(self, cell: str, column: Column) -> str:
-        if _SMALL.fullmatch(cell):
-            return f"{Decimal(cell.replace(',', '.')).normalize():f}"
-        if _ROUNDED.fullmatch(cell):
-            raise Refusal(f"{quoted(cell)} may have lost digits in a spreadsheet. Write the number in full.")
+        if _EXPONENT.fullmatch(cell):
+            number = Decimal(cell.replace(",", "."))
+            if int(number.as_tuple().exponent) > 0:
+                raise Refusal(f"{quoted(cell)} may have lost digits in a spreadsheet. Write the number in full.")
+            return f"{number.normalize():f}"
         sign, digits = _unsigned(cell.removesuffix("%") if "percent" in column.name else cell)
         mark = self._mark(cell, digits, column)
         match = _WITH_MARK[mark].fullmatch(digits)

@@ -8,6 +8,7 @@ from playbook.model import Frozen, Refusal
 from playbook.money import Cents, Money
 from store.files.dates import Dating, has_clock
 from store.files.entries import Entry, valued
+from store.files.mistakes import quoted
 from store.files.sources import Upload
 from store.files.tables import read_columns
 
@@ -57,6 +58,8 @@ def _entry(line: _Line, dating: Dating) -> Entry:
     def when(cell: str) -> date | None:
         return None if not cell else dating.moment(cell) if has_clock(cell) else dating.day(cell)
 
+    if not re.fullmatch("[A-Za-z]{3}|", line.currency):
+        raise Refusal(f"{quoted(line.currency)} is not a currency. Write its code, like USD.")
     value, booked = line.value_time or line.value_date, line.booking_date
     if re.match(r"[0-9]{1,2}:", value) and line.value_time:
         day = when(line.value_date or booked)

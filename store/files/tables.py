@@ -73,7 +73,7 @@ def read_columns(source: Source | Grid, model: type[BaseModel], sheet: str = "",
     mistakes = Mistakes(grid.name)
     places, ignored_columns = placed(grid, columns, mistakes)
     text = _trimmed(grid, places)
-    read, causes, notation = typed({column: text[column.name] for column in places}, grid.separator)
+    read, causes, notation = typed({column: text[column.name] for column in places}, grid)
     values = text.select(ROW).with_columns(
         read[each].alias(each.name) if each in read else pl.lit(None, type_of(each)).alias(each.name)
         for each in columns
@@ -87,6 +87,8 @@ def read_columns(source: Source | Grid, model: type[BaseModel], sheet: str = "",
     for column in places:
         if causes[column] or (column.required and text[column.name].has_nulls()):
             faulty.append(_unread(text, column, causes[column], mistakes))
+    if grid.counted:
+        _check_lengths(grid, places, text[ROW], mistakes)
     given = frozenset(column.name for column in places)
     return Table(
         values, given, mistakes, pl.concat(faulty), ignored_columns, sorted(ignored_rows), notation.continental
@@ -115,12 +117,22 @@ def grid_in(content: bytes, name: str, columns: tuple[Column, ...], sheet: str, 
 
 def _trimmed(grid: Grid, places: dict[Column, str]) -> pl.DataFrame:
     """The model's columns without padding, and without blank rows."""
-    cells = {column.name: pl.col(place).str.strip_chars(_SPACE) for column, place in places.items()}
+    cells = {column.name: pl.col(place) for column, place in places.items()}
     text = grid.cells.select(ROW, **cells)
-    text = text.with_columns(pl.when(pl.col(name) != "").then(name) for name in cells)
+    if not grid.tidy:
+        text = text.with_columns(pl.col(name).str.strip_chars(_SPACE) for name in cells)
+        text = text.with_columns(pl.when(pl.col(name) != "").then(name) for name in cells)
     if cells and not grid.inline and all(text[name].has_nulls() for name in cells):
         return text.filter(pl.any_horizontal(pl.col(name).is_not_null() for name in cells))
     return text
+
+
+def _check_lengths(grid: Grid, places: dict[Column, str], rows: pl.Series, mistakes: Mistakes) -> None:
+    """A row that was cut off, or has lost a cell, must not read as zeros."""
+    if money := [(int(place), column.name) for column, place in places.items() if column.zero]:
+        last, name = max(money)
+        short = grid.cells.filter(pl.col(str(last)).is_null() & pl.col(ROW).is_in(rows.implode()))
+        mistakes.reject(short, name, lambda _: "the row ends before this column. Give it every cell, empty or not.")
 
 
 def _unread(text: pl.DataFrame, column: Column, causes: dict[str, str], mistakes: Mistakes) -> pl.Series:

@@ -12,7 +12,7 @@ _MOST_TOTALS = 2_000
 
 
 def total_rows(text: pl.DataFrame, values: pl.DataFrame, columns: list[Column], mistakes: Mistakes) -> list[int]:
-    """A total must add up. If it does not, rows are missing, or it is a member named Total."""
+    """A row whose only word is "Total" must add up. Any other row that looks like a total is one only if it does."""
     words = [pl.col(column.name) for column in columns if not column.numeric]
     figures = [column for column in columns if column.numeric]
     if not words or not figures:
@@ -23,18 +23,19 @@ def total_rows(text: pl.DataFrame, values: pl.DataFrame, columns: list[Column], 
         seen = suspects.select(words[0].unique()).filter(labels[0]).to_series()
         suspects = suspects.filter(words[0].is_in(seen.implode(), nulls_equal=True)) if seen.len() else suspects.clear()
     labelled = pl.any_horizontal(word.str.contains(_LABEL) for word in words).fill_null(False)
-    suspects = suspects.filter(*labels).select("#at", ROW, labelled).head(_MOST_TOTALS)
+    alone = pl.sum_horizontal(word.is_not_null() for word in words) == 1
+    suspects = suspects.filter(labelled | pl.all_horizontal(labels)).select("#at", ROW, labelled & alone)
     if suspects.is_empty():
         return []
     sums = values.select(pl.col(each.name).cast(pl.Decimal(38, 8), strict=False) for each in figures)
     running = sums.fill_null(0).select(pl.all().cum_sum())
     totals: list[int] = []
     counted = {column: [0, 0] for column in figures}
-    for at, row, is_labelled in suspects.rows():
+    for at, row, certain in suspects.head(_MOST_TOTALS).rows():
         stated = {column: sums[column.name][at] for column in figures}
         above = {each: running[each.name][at] - (stated[each] or 0) - counted[each][0] for each in figures}
         wrong = [each for each in figures if stated[each] not in (None, above[each], above[each] - counted[each][1])]
-        if not is_labelled and (wrong or at < 2 or not any(each is not None for each in stated.values())):
+        if not certain and (wrong or at < 2 or not any(each is not None for each in stated.values())):
             continue
         totals.append(row)
         counted = {each: [counted[each][0] + (stated[each] or 0), above[each]] for each in figures}

@@ -35,7 +35,8 @@ def workbook_grid(content: bytes, name: str, columns: tuple[Column, ...], most_r
     with _damage_refused(name), ZipFile(io.BytesIO(content)) as archive:
         package = Package(archive, name)
         workbook = fastexcel.read_excel(content)
-        best, fitting = 0, {}
+        best = 0
+        fitting: dict[str, tuple[int, pl.DataFrame]] = {}
         for title in [title for title in package.sheets if folded(title) == sheet] or package.sheets:
             package.measure(title)
             cells = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="string").to_polars()
