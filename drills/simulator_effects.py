@@ -8,6 +8,8 @@ from pydantic import AwareDatetime, ValidationError
 
 from playbook.model import Frozen, Refusal
 
+_OPENING = b'{"kind":'
+
 
 class Effect(Frozen):
     kind: str
@@ -25,7 +27,8 @@ def replay(state: Path) -> Iterator[Effect]:
     if not state.exists():
         return
     written = state.read_bytes()
-    whole = written[: written.rfind(b"\n") + 1]
+    last = written.rpartition(b"\n")[2]
+    whole = written.removesuffix(last) if _OPENING.startswith(last[: len(_OPENING)]) else written
     for number, line in enumerate(whole.splitlines(), 1):
         try:
             yield Effect.model_validate_json(line)

@@ -31,7 +31,7 @@ _DYNAMIC_CONFIG = {
     "system.enableEagerWorkflowStart": "true",
     "frontend.enableServerVersionCheck": "false",
 }
-_PRAGMAS = {"journal_mode": "WAL", "synchronous": "NORMAL"}
+_PRAGMAS = {"journal_mode": "WAL", "synchronous": "FULL"}
 
 
 class EmbeddedTemporal:

@@ -16,12 +16,15 @@ from playbook.model import Refusal
 
 PREFIX = "DMP_"
 
+_HOST_AND_PORT = re.compile(r"(\[[^\]]+\]|[^:/?@]*)(:[0-9]{1,5})?([/?].*)?")
 _KEY_FORM = "Write ID:KEY, or several with commas between. A key is 32 bytes in base64: `openssl rand -base64 32`."
 
 
 def _database_url(url: SecretStr) -> SecretStr:
     scheme, found, rest = url.get_secret_value().strip().partition("://")
     if found and scheme in ("postgres", "postgresql", "postgresql+psycopg"):
+        if not _HOST_AND_PORT.fullmatch(rest.partition("@")[2] if "@" in rest else rest):
+            raise Refusal("the host or port is wrong. Percent-encode special characters in the password.")
         return SecretStr(f"postgresql+psycopg://{rest}")
     if scheme == "sqlite" and rest.startswith("/") and rest[1:]:
         return SecretStr(f"sqlite://{rest}")
@@ -51,6 +54,13 @@ def key_bytes(key: SecretStr) -> bytes:
     return base64.urlsafe_b64decode(key.get_secret_value().rstrip("=") + "=")
 
 
+def _expanded(path: Path) -> Path:
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        raise Refusal(f"{path.parts[0]} is nobody's home folder. Write the full path.") from None
+
+
 def _folder(path: Path) -> Path:
     if path.exists() and not path.is_dir():
         raise Refusal(f"{path} is a file. Name a folder.")
@@ -67,7 +77,7 @@ def _lower(value: object) -> object:
     return value.lower() if isinstance(value, str) else value
 
 
-UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
+UserPath = Annotated[Path, AfterValidator(_expanded)]
 Program = Annotated[UserPath, AfterValidator(_program)]
 
 

@@ -64,7 +64,7 @@ def _parts(messages: Sequence[Message]) -> Iterator[list[Message]]:
 
 
 def _digest(messages: Sequence[Message]) -> str:
-    """Each message whole if all fit, otherwise their headings. Escaping keeps a member's name from pinging a channel."""
+    """Each message whole if all fit, otherwise their headings. Escaped, so that no name pings a channel."""
     headings = [html.escape(f"*{message.subject[:300]}* (to {message.to[:100]})", quote=False) for message in messages]
     texts = (html.escape(message.text, quote=False) for message in messages)
     whole = "\n\n".join(f"{heading}\n{text}" for heading, text in zip(headings, texts, strict=True))
