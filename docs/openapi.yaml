@@ -206,6 +206,7 @@ components:
         excess: *funds
         guarantee: *funds
         other_assets: *funds
+        insolvent: *flag
         email: *text
         collateral_limit: {oneOf: [*funds, &null {type: "null"}]}
     Contract:
@@ -231,7 +232,6 @@ components:
         contribution: *funds
         parent_commitment: *funds
         surplus: *funds
-        insolvent: *flag
         credit_line: *funds
         insurance: *funds
     Snapshot:

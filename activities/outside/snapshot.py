@@ -8,6 +8,8 @@ import polars as pl
 from activities.outside.contract import Position, Snapshot
 from activities.outside.failures import Declined
 from playbook.books import POSITIONS, Books
+from playbook.model import Refusal
+from store.files.books import check_books
 
 
 def as_frame(positions: Sequence[Position]) -> pl.DataFrame:
@@ -20,11 +22,7 @@ def as_books(snapshot: Snapshot, pages: Sequence[pl.DataFrame]) -> Books:
     for column, names in listed.items():
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise Declined(f"The clearing system's books list the {column} {repeated[0]!r} twice.")
-        if unknown := set(positions[column].unique()) - set(names):
-            raise Declined(
-                f"The clearing system's positions name the {column} {min(unknown)!r}, which it does not list."
-            )
-    return Books(
+    books = Books(
         members={member.id: member for member in snapshot.members},
         contracts={contract.symbol: contract for contract in snapshot.contracts},
         positions=positions,
@@ -32,3 +30,8 @@ def as_books(snapshot: Snapshot, pages: Sequence[pl.DataFrame]) -> Books:
         currency=snapshot.currency,
         extract=snapshot.extract,
     )
+    try:
+        check_books(books, "The clearing system's books")
+    except Refusal as refusal:
+        raise Declined(str(refusal)) from None
+    return books

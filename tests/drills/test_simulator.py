@@ -201,6 +201,7 @@ async def test_the_books_arrive_to_the_cent(rows):
         positions=pl.DataFrame(positions, schema=POSITIONS, orient="row"),
         clearinghouse=Clearinghouse(contribution=5),
         currency="EUR",
+        extract=True,
     )
     got = await joined(books=books)[1].books()
     assert got.positions.rows() == positions and got.positions.schema == POSITIONS

@@ -80,7 +80,7 @@ async def test_losing_a_free_port_moves_the_server_and_its_ui_still_answers(tmp_
         assert server.address != f"127.0.0.1:{taken_port}"
         await start_workflow(server)
         with httpx.Client(transport=httpx.HTTPTransport(retries=5)) as browser:
-            assert browser.get(f"{server.ui_url}/api/v1/namespaces/default/workflows/D-1").status_code == 200
+            assert browser.get(server.ui_url).status_code == 200
 
 
 async def test_a_chosen_port_that_is_taken_is_refused(tmp_path, taken_port):

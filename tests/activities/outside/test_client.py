@@ -114,7 +114,7 @@ async def test_a_list_that_breaks_off_or_loops_is_not_taken_as_whole(second):
         await outside.call(RejectPending(member="A", after=NOW), "k")
 
 
-@pytest.mark.parametrize(("ids", "fault"), [(["A", "A"], "'A' twice"), (["B"], "'A', which")])
+@pytest.mark.parametrize(("ids", "fault"), [(["A", "A"], "'A' twice"), (["B"], "row 1, member")])
 async def test_books_that_contradict_themselves_are_declined(ids, fault):
     members = [{"id": name, "gf_requirement": "1"} for name in ids]
     position = {"member": "A", "origin": "house", "account": "1", "symbol": "X", "quantity": 1}
