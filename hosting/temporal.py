@@ -1,12 +1,15 @@
 """The connection to Temporal."""
 
 import dataclasses
+import logging
 import os
+from functools import cache
 
 from temporalio.client import Client
 from temporalio.contrib.pydantic import pydantic_data_converter
 from temporalio.converter import DataConverter, DefaultFailureConverterWithEncodedAttributes
 from temporalio.envconfig import ClientConfig, ClientConnectConfig
+from temporalio.runtime import LogForwardingConfig, LoggingConfig, Runtime, TelemetryConfig
 
 from hosting.settings import Settings
 from playbook.model import Refusal
@@ -32,12 +35,19 @@ async def connect(settings: Settings, address: str | None = None) -> Client:
     config = _from_environment() if address is None else ClientConnectConfig(target_host=address)
     target = config.setdefault("target_host", DEFAULT_ADDRESS)
     try:
-        return await Client.connect(**config, data_converter=data_converter(settings))
+        return await Client.connect(**config, data_converter=data_converter(settings), runtime=_runtime())
     except ValueError as error:
         raise Refusal(f"TEMPORAL_ADDRESS or a TEMPORAL_TLS setting is wrong: {error}") from None
     except RuntimeError as error:
         advice = "Run `dmp up`, or check TEMPORAL_ADDRESS and its TLS settings."
         raise ConnectionError(f"Temporal cannot be reached at {target}. {advice}\n{error}") from None
+
+
+@cache
+def _runtime() -> Runtime:
+    """Left alone, the SDK's core logs to standard output, which belongs to `--json`."""
+    forwarding = LogForwardingConfig(logging.getLogger("temporalio.core"), append_target_to_name=False)
+    return Runtime(telemetry=TelemetryConfig(logging=LoggingConfig(LoggingConfig.default.filter, forwarding)))
 
 
 def _from_environment() -> ClientConnectConfig:

@@ -1,4 +1,5 @@
 import asyncio
+import logging
 import os
 import subprocess
 import sysconfig
@@ -48,6 +49,13 @@ class Listener:
         self.heard.append(raw.payload.data.decode())
 
 
+@workflow.defn
+class Broken:
+    @workflow.run
+    async def run(self) -> None:
+        raise KeyError("a fault in the code")
+
+
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     with EmbeddedTemporal(tmp_path_factory.mktemp("temporal")) as server:
@@ -80,6 +88,16 @@ async def test_history_hides_names_amounts_and_failures_across_a_rotation_and_pl
     assert failure.value.cause.cause.message == """Harbor Futures owes 98765432100: ['"approve"', 'junk']"""
     raw = b"".join(event.SerializeToString() for event in (await handle.fetch_history()).events)
     assert b"binary/encrypted" in raw and b"Harbor" not in raw and b"987654321" not in raw
+
+
+async def test_the_sdks_core_logs_with_the_rest_and_not_to_standard_output(server, capfd, monkeypatch):
+    loop, logged = asyncio.get_running_loop(), asyncio.Event()
+    monkeypatch.setattr(logging.getLogger("temporalio.core"), "handle", lambda _: loop.call_soon_threadsafe(logged.set))
+    client = await connect(load_settings(), server.address)
+    async with Worker(client, task_queue="broken", workflows=[Broken], workflow_runner=UnsandboxedWorkflowRunner()):
+        await client.start_workflow(Broken.run, id="D-2", task_queue="broken")
+        await asyncio.wait_for(logged.wait(), 60)
+    assert "WARN" not in capfd.readouterr().out
 
 
 async def test_the_first_key_encrypts_and_a_missing_one_is_named():
