@@ -8,7 +8,16 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    DirectoryPath,
+    Field,
+    FilePath,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from activities.outside.endpoints import BaseUrl, Duration, Endpoints
@@ -97,6 +106,7 @@ class Settings(BaseSettings, Endpoints):
     signing_key: UserPath | None = None
     """The installation's Ed25519 key file."""
     policy: FilePath | None = None
+    terms: DirectoryPath | None = None
     operator: str | None = None
     key: UserPath | None = None
     """An approver's key file."""
