@@ -307,7 +307,6 @@ components:
           type: array
           items: {$ref: "#/components/schemas/PositionChange"}
         terminate_all: *flag
-        snapshot: {type: string, description: The digest under which the sender keeps these changes. It can be ignored.}
     Variation:
       type: object
       additionalProperties: false

@@ -108,9 +108,9 @@ def test_the_contract_lists_the_fields_of_the_model(name):
     model = (vars(members) | vars(orders) | vars(requests) | vars(contract))[
         name.replace("Settlement", "SettlementPage")
     ]
-    assert set(SPEC["components"]["schemas"][name]["properties"]) == set(
-        getattr(model, "model_fields", model.__annotations__)
-    )
+    never_sent = {"snapshot"} if name == "BookChanges" else set()
+    fields = set(getattr(model, "model_fields", model.__annotations__)) - never_sent
+    assert set(SPEC["components"]["schemas"][name]["properties"]) == fields
 
 
 @pytest.mark.parametrize("step", STEPS, ids=lambda step: step.kind)
