@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, ValidationInfo, Wi
 from playbook.model import Refusal
 
 Cents = int
+Key = TypeVar("Key")
 Party = TypeVar("Party", str, tuple[str, str])
 
 LARGEST_AMOUNT: Cents = 10**15
@@ -95,3 +96,7 @@ def pro_rata(total: int, weights: Mapping[Party, int], caps: Mapping[Party, int]
     for _, party in sorted(remainders)[:odd]:
         shares[party] += 1
     return {party: shares[party] for party in sorted(shares) if shares[party]}
+
+
+def plain_shares(shares: Mapping[Key, Cents]) -> dict[Key, str]:
+    return {party: plain(amount) for party, amount in shares.items() if amount}

@@ -47,7 +47,7 @@ def gains(positions: pl.DataFrame, per_lot: Mapping[str, Fraction]) -> pl.DataFr
         return VARIATION.to_frame()
     scale = lcm(*(move.denominator for move in moves.values()))
     lots = moved["quantity"].cast(pl.Int128).abs().sum()
-    if max(int(lots) * max(map(abs, moves.values())), 2) * scale >= 2**126:
+    if max(int(lots) * max(abs(move) for move in moves.values()), 2) * scale >= 2**126:
         raise Refusal("These prices and quantities are too large to mark exactly. Check the prices.")
     scaled = pl.Series([int(move * scale) for move in moves.values()], dtype=pl.Int128)
     exact = pl.col("quantity").cast(pl.Int128) * pl.col("symbol").replace_strict(list(moves), scaled)
@@ -96,7 +96,9 @@ def changed(positions: pl.DataFrame, changes: pl.DataFrame) -> pl.DataFrame:
     key = [*ACCOUNT, "symbol", "collateralized"]
     net = changes.group_by(key, maintain_order=True).agg(change=pl.col("quantity").sum())
     quantity, change = pl.col("quantity"), pl.col("change")
-    joined = positions.with_row_index().join(net, on=key, maintain_order="left").filter(quantity.sign() != change.sign())
+    joined = (
+        positions.with_row_index().join(net, on=key, maintain_order="left").filter(quantity.sign() != change.sign())
+    )
     before = quantity.abs().cum_sum().over(key) - quantity.abs()
     closed = joined.with_columns(closed=(change.abs() - before).clip(0, quantity.abs()) * change.sign())
     left = net.join(closed.group_by(key).agg(pl.col("closed").sum()), on=key, how="left", maintain_order="left")

@@ -46,6 +46,8 @@ class BookChanges(Frozen):
     reason: str
     changes: tuple[PositionChange, ...] = ()
     terminate_all: bool = False
+    snapshot: str = Field(default="", exclude_if=lambda digest: not digest)
+    """In the store, the digest of the changes stands for them. They are filled in when the request is sent."""
 
 
 class FetchSettlement(Frozen):

@@ -1,0 +1,144 @@
+"""From a potential default to its declaration (§3.2, §3.4)."""
+
+from typing import Literal
+
+from activities import cftc_notice, gates, notices
+from activities.actions import Action, Done, Remark, Text
+from activities.steps import Step, Waiting, step
+from playbook import defaults
+from playbook.edition import Ground
+from playbook.gates import Gate, Proposal
+from playbook.members import ORIGINS
+from playbook.model import Refusal
+from playbook.money import Funds, pretty
+from playbook.records import ByOrigin, Case
+from playbook.roster import Person, roles_of
+from store.transaction import Transaction
+
+GROUNDS: dict[Ground, str] = {
+    "obligations": "it has not met its obligations",
+    "funds": "it has not delivered funds in time",
+    "suspended": "it has been expelled or suspended",
+    "capital": "it does not meet the capital or other financial requirements",
+    "insolvent": "it is insolvent",
+}
+
+
+class OpenDefault(Action):
+    """Open a potential default, for the officers to declare. Opening it again gives the same case."""
+
+    verb = "open-default"
+    member: str
+    ground: Ground = "funds"
+    unpaid_house: Funds = 0
+    unpaid_customer: Funds = 0
+    source: Literal["member-notice", "concern"] = "concern"
+    """The member's own notice under Rule 306, or the operator's concern."""
+    note: Remark = ""
+    seek_suspension: bool = True
+
+    def apply(self, tx: Transaction) -> Done:
+        if not (self.seek_suspension or gates.edition_of(tx).optional_suspension.applies):
+            raise Refusal("Under this edition a declared default is always put forward for suspension.")
+        known = defaults.open_case_of(tx.ledger, self.member)
+        unpaid = ByOrigin(house=self.unpaid_house, customer=self.unpaid_customer)
+        details = self.model_dump(include={"ground", "source", "note", "seek_suspension"})
+        case = defaults.open_case(tx.ledger, self.member, tx.realm.rules, tx.actor, unpaid=unpaid, **details)
+        if not known:
+            why = "on its Rule 306 notice" if self.source == "member-notice" else "on an operator's concern"
+            tx.note("default.opened", "3.4", case.id, f"Potential default of {self.member}, {why}", action=self)
+            return Done(
+                message=f"Opened {case.id} for {self.member}. It waits for the officers to declare it.", id=case.id
+            )
+        message = f"{self.member} has an open case already: {case.id}."
+        if unpaid.total and unpaid != case.unpaid:
+            message += f" Its amounts are unchanged. To add a further failure: dmp default revise {case.id}"
+        return Done(message=message, id=case.id)
+
+
+class StandDown(Action):
+    """Close a potential default that has not been declared."""
+
+    verb = "stand-down"
+    case: str
+    reason: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        case = tx.ledger.case(self.case)
+        if case.status != "potential":
+            raise Refusal(f"{case.id} is {case.status.replace('-', ' ')}. Only a potential default can be stood down.")
+        tx.ledger.update(case.id, status="stood-down")
+        for gate in list(tx.all(Gate).values()):
+            if gate.case == case.id:
+                gates.withdraw(tx, gate, "the case was stood down")
+        tx.note("default.stood-down", "3.4", case.id, f"Stood down: {self.reason}")
+        return Done(message=f"{case.id} is stood down.", id=case.id)
+
+
+class ConveneDmc(Action):
+    """Convene the DMC on a potential default."""
+
+    verb = "convene-dmc"
+    case: str
+
+    def apply(self, tx: Transaction) -> Done:
+        if tx.ledger.case(self.case).status != "potential":
+            raise Refusal(f"{self.case} is no potential default. On a declared one the DMC is convened without asking.")
+        tx.ledger.update(self.case, dmc_requested=True)
+        return Done(message=f"The DMC is being convened on {self.case}.", id=self.case)
+
+
+@step
+def convene_dmc(tx: Transaction, step: Step) -> None:
+    """Convene the DMC."""
+    case = tx.ledger.case(step.case)
+    if case.status in ("potential", "declared"):
+        roster = tx.all(Person)
+        seated = [p for p in roster.values() if "dmc" in roles_of(p, roster) and p.firm != case.member]
+        tx.note("dmc.convened", "3.2", case.id, f"The DMC is convened on the {case.status} default of {case.member}")
+        notices.tell(tx, case.id, "3.2", "dmc", seated, default=case, member=tx.ledger.member(case.member))
+
+
+@step
+def await_call_for_dmc(tx: Transaction, step: Step) -> bool:
+    """See whether the DMC is wanted before the declaration."""
+    case = tx.ledger.case(step.case)
+    if case.status == "potential" and not case.dmc_requested:
+        raise Waiting("status")
+    return case.status == "potential"
+
+
+@step
+def declare_default(tx: Transaction, step: Step) -> bool:
+    """Declare the default, by the officers' vote."""
+    case = tx.ledger.case(step.case)
+    if case.status != "potential":
+        return False
+    gate = gates.ask(tx, step, "declare", lambda: _proposal(tx, case), basis=str(case.unpaid), proposer=case.opened_by)
+    if not gate.approved:
+        tx.ledger.update(case.id, status="not-declared")
+        tx.note("default.not-declared", "3.4", case.id, f"{case.member} is not declared in default")
+        return False
+    owed = defaults.obligation(tx.ledger, case)
+    case = defaults.declare(tx.ledger, case.id)
+    period = tx.ledger.periods[case.period]
+    tx.note("cooling-off.set", "3.11", period.id, f"Cooling-off runs from {period.first_day} to {period.last_day}")
+    summary = f"{case.member} is declared in default: {GROUNDS[case.ground]}"
+    tx.note("default.declared", "3.4", case.id, summary, member=case.member, gate=gate.id, obligation=owed)
+    cftc_notice.take_facts(tx, case, owed.total)
+    return True
+
+
+def _proposal(tx: Transaction, case: Case) -> Proposal:
+    member, owed = tx.ledger.member(case.member), defaults.obligation(tx.ledger, case)
+    rows = [
+        (origin, pretty(owed.of(origin)), pretty(tx.ledger.fund(member.id, f"{origin}_margin"))) for origin in ORIGINS
+    ]
+    accounts = "Its house and customer accounts" if owed.customer else "Its house account"
+    return Proposal(
+        title=f"Declare {member.name} in default",
+        summary=f"The ground is that {GROUNDS[case.ground]} (Rule 502). It owes {tx.money(owed.total)}. "
+        f"{accounts} would be in default.",
+        text=case.note,
+        tables=gates.table("What it owes", ("Account", ">Unpaid", ">Margin held"), rows),
+    )

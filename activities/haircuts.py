@@ -1,0 +1,251 @@
+"""Haircut settlement cycles (§3.9)."""
+
+from collections import defaultdict
+from typing import Annotated
+
+import polars as pl
+from pydantic import Field
+
+from activities import gates, notices, tasks
+from activities.actions import Action, Done, Text
+from activities.motions import Motion
+from activities.steps import Step, Waiting, step
+from playbook import calls, haircuts, repayments
+from playbook.calendar import day_of
+from playbook.defaults import open_case_of
+from playbook.gates import Proposal
+from playbook.ledger import added, suspense
+from playbook.model import Refusal
+from playbook.money import Funds, plain_shares, pretty, pro_rata
+from playbook.records import Call, Cycle, Recovery
+from store.records import Day
+from store.transaction import Transaction
+
+
+def running(tx: Transaction, *stages: str) -> Recovery:
+    recovery = tx.ledger.open_recovery()
+    if not recovery:
+        raise Refusal("No loss is uncovered, so no recovery is running.")
+    if stages and recovery.stage not in stages:
+        raise Refusal(f"{recovery.id} is at the stage {recovery.stage}. This needs {' or '.join(stages)}.")
+    return recovery
+
+
+def balance(tx: Transaction, recovery: str) -> int:
+    return tx.ledger.balance(suspense(recovery))
+
+
+@step
+def await_whole_book(tx: Transaction, step: Step) -> None:
+    """Make sure that the books are whole."""
+    task = tasks.opened_by(tx, step)
+    if tx.book.extract and balance(tx, step.case) < 0:
+        how = (
+            "The books are an extract, which rules out haircuts and tear-ups. Run `dmp books load` with all positions."
+        )
+        tasks.need(tx, step, "Load the whole book", "3.9", ["ledger"], instructions=how, action="load-books")
+    tasks.lapse(tx, task, "it is needed no longer")
+
+
+@step
+def approve_haircuts(tx: Transaction, step: Step) -> str:
+    """Decide on haircuts, and give notice of them."""
+    recovery, short = tx.get(Recovery, step.case), -balance(tx, step.case)
+    if short <= 0:
+        gates.withdraw(tx, gates.asked(tx, step), "the loss is covered after all")
+        return "needless"
+    days = min(recovery.days or tx.ledger.edition(recovery).haircut_days.usual, haircuts.days_left(tx.ledger, recovery))
+    if not days:
+        tx.note("haircuts.exhausted", "3.9", recovery.id, "This cooling-off period has had all its haircut days")
+        return "refused"
+    rows = [(c.id, c.member, pretty(c.uncovered)) for c in tx.ledger.defaults() if c.recovery == recovery.id]
+    proposal = Proposal(
+        title=f"Haircut variation gains for {notices.counted(days, 'Business Day')}",
+        summary=f"{tx.money(short)} is uncovered. From the next settlement cycle, every member's house and customer "
+        "gains are cut pro rata until that is met. A defaulter's non-defaulted customers are paid in full.",
+        tables=gates.table("Uncovered losses", ("Default", "Member", ">Uncovered"), rows),
+    )
+    if not gates.ask(tx, step, "haircuts", lambda: proposal, basis=str(days), topics=["ledger"]).approved:
+        return "refused"
+    give_notice(tx, haircuts.set_window(tx.ledger, recovery.id, days))
+    return "approved"
+
+
+def give_notice(tx: Transaction, recovery: Recovery, why: str = "") -> None:
+    summary = (
+        f"Haircuts run for {notices.counted(recovery.days, 'Business Day')} from {recovery.first_day}. {why}".strip()
+    )
+    tx.note("haircuts.set", "3.9", recovery.id, summary, days=recovery.days, first_day=recovery.first_day)
+    each = {member: {"recovery": recovery, "why": why} for member in tx.ledger.members if tx.ledger.members[member].fcm}
+    notices.send(tx, recovery.id, "3.9", "haircuts", each)
+
+
+@step
+def run_haircut_cycle(tx: Transaction, step: Step) -> bool:
+    """Fix a day's pays, collects and haircuts, and send each member its statement."""
+    recovery = tx.get(Recovery, step.case)
+    day = next((each for each in tx.all(Day).values() if each.state == "in-cycle"), None)
+    if not day and len(recovery.cycles) >= recovery.days:
+        await_payments(tx, step)
+        tx.put(recovery.but(stage="tear-up"))
+        return False
+    revised = (c for c in tx.ledger.cases.values() if c.status == "declared" and c.met_revision is not None)
+    if not day or not all(case.is_met for case in revised):
+        raise Waiting("ledger")
+    cycle = haircuts.fix_cycle(tx.ledger, recovery.id, day.day, day.gains, day.outside, day.odd)
+    shares = haircuts.customer_shares(tx.frame(day.customers), cycle.haircuts)
+    cycle = cycle.but(customer_haircuts=tx.snapshot(shares))
+    tx.put(tx.get(Recovery, recovery.id).but(cycles=(*recovery.cycles, cycle)))
+    tx.put(day.but(state="settled"))
+    cut = tx.money(sum(cycle.haircuts.values()))
+    summary = f"Cycle of {cycle.day}: {tx.money(cycle.available)} available, {cut} haircut"
+    tx.note("haircuts.cycle", "3.9", recovery.id, summary, cycle=cycle)
+    _send_statements(tx, recovery, cycle, shares)
+    return True
+
+
+def _send_statements(tx: Transaction, recovery: Recovery, cycle: Cycle, shares: pl.DataFrame) -> None:
+    owed: dict[str, list[Call]] = defaultdict(list)
+    for call in calls.receivables(tx.ledger):
+        if not call.joined:
+            owed[call.member].append(call)
+    customers = {str(key[0]): rows for key, rows in shares.partition_by("member", as_dict=True).items()}
+
+    def lines(member: str) -> str:
+        rows = customers[member].drop("member").iter_rows() if member in customers else ()
+        return "\n".join(f"  {name}: gain {pretty(gain)}, haircut {pretty(cut)}" for name, gain, cut in rows)
+
+    members = (member for member in tx.ledger.members.values() if member.fcm)
+    each = {m.id: {"cycle": cycle, "calls": owed[m.id], "customers": lines(m.id)} for m in members}
+    notices.send(tx, recovery.id, "3.9", "statement", each)
+
+
+@step
+def await_payments(tx: Transaction, step: Step) -> None:
+    """Wait until every pay and assessment is in, or its default has been dealt with."""
+    for call in calls.receivables(tx.ledger):
+        case = open_case_of(tx.ledger, call.member)
+        if not call.missed or (case and case.status != "closed"):
+            raise Waiting("ledger")
+
+
+@step
+def reimburse_members(tx: Transaction, step: Step) -> None:
+    """Pay back what is left over, in reverse order, and close the recovery."""
+    haircuts.pay_collects(tx.ledger)
+    left = balance(tx, step.case)
+    repayments.reimburse(tx.ledger, step.case)
+    recovery = tx.put(tx.get(Recovery, step.case).but(stage="closed"))
+    tx.news[recovery.id].add("status")
+    outcome = f"{tx.money(left)} left over goes back" if left > 0 else f"{tx.money(-left)} stays uncovered"
+    summary = f"The recovery is closed{f': {outcome}' if left else ', with nothing left over'}"
+    tx.note("recovery.closed", "3.9", recovery.id, summary, reimbursed=plain_shares(recovery.reimbursed))
+    notices.send(tx, recovery.id, "3.9", "reimbursement", {m: {"amount": a} for m, a in recovery.reimbursed.items()})
+
+
+class SetHaircutDays(Motion):
+    """Propose the length of the haircut window, or move to change it while it runs."""
+
+    verb = "haircut-days"
+    gate = "haircuts"
+    days: Annotated[int, Field(ge=1)]
+
+    def about(self, tx: Transaction) -> str:
+        return running(tx).id
+
+    def proposal(self, tx: Transaction) -> Proposal:
+        recovery = running(tx, "proposed", "haircuts")
+        under_way = any(day.state == "in-cycle" for day in tx.all(Day).values())
+        if recovery.bankruptcy or (under_way and self.days <= len(recovery.cycles)):
+            raise Refusal("A cycle that is under way, or the final one after a bankruptcy event, cannot be changed.")
+        haircuts.set_window(tx.ledger.draft(), recovery.id, self.days)
+        summary = f"It has {recovery.days} now, from {recovery.first_day}."
+        return Proposal(title=f"Make the haircut window {notices.counted(self.days, 'Business Day')}", summary=summary)
+
+    def enact(self, tx: Transaction, motion: str) -> str:
+        give_notice(tx, haircuts.set_window(tx.ledger, running(tx).id, self.days), f"Changed by {motion}.")
+        return f"The window is {self.days} days"
+
+    def apply(self, tx: Transaction) -> Done:
+        if (recovery := running(tx)).stage != "proposed":
+            return super().apply(tx)
+        self.proposal(tx)
+        tx.put(recovery.but(days=self.days))
+        tx.note("haircuts.proposed", "3.9", recovery.id, f"A window of {self.days} days is proposed")
+        return Done(message=f"The proposal is now for {self.days} days.", id=recovery.id)
+
+
+class Contribute(Action):
+    """Record a member's voluntary contribution, once it has been received."""
+
+    verb = "contribute"
+    member: str
+    amount: Annotated[Funds, Field(gt=0)]
+    evidence: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        recovery = running(tx)
+        if tx.ledger.member(self.member).id not in tx.ledger.survivors():
+            raise Refusal(f"{self.member} is in default or no FCM. Money from a defaulter is a recovery.")
+        haircuts.contribute(tx.ledger, recovery.id, self.member, self.amount)
+        summary = f"{self.member} contributes {tx.money(self.amount)} voluntarily"
+        tx.note("haircuts.contribution", "3.9", recovery.id, summary, action=self)
+        return Done(message=f"{summary}.", id=recovery.id)
+
+
+class CapPayback(Motion):
+    """Pay members back for closed positions as collects of the next cycle, up to a maximum in all."""
+
+    verb = "cap-payback"
+    gate = "haircuts"
+    claims: dict[str, Funds]
+    """By member, or by member/customer."""
+    cap: Funds
+
+    def about(self, tx: Transaction) -> str:
+        return running(tx).id
+
+    def allowed(self, tx: Transaction) -> dict[str, int]:
+        recovery = running(tx, "haircuts")
+        if len(recovery.cycles) >= recovery.days:
+            raise Refusal("The window has no cycle left in which to pay this.")
+        claims: dict[str, int] = {}
+        for party, amount in self.claims.items():
+            member, _, origin = party.partition("/")
+            if tx.ledger.member(member).id not in tx.ledger.survivors() or origin not in ("", "house", "customer"):
+                raise Refusal(f'claims: "{party}" is no surviving member, or member/customer.')
+            claims = added(claims, {f"{member}/{origin or 'house'}": amount})
+        return pro_rata(self.cap, claims, claims)
+
+    def proposal(self, tx: Transaction) -> Proposal:
+        rows = [(portfolio, pretty(amount)) for portfolio, amount in self.allowed(tx).items()]
+        return Proposal(
+            title=f"Cap the payback on closed positions at {tx.money(self.cap)}",
+            summary=f"Claims of {tx.money(sum(self.claims.values()))} are cut pro rata, and join the collects.",
+            tables=gates.table("Paybacks", ("Portfolio", ">Amount"), rows),
+        )
+
+    def enact(self, tx: Transaction, motion: str) -> str:
+        recovery, allowed = running(tx), self.allowed(tx)
+        tx.put(recovery.but(paybacks=added(recovery.paybacks, allowed)))
+        summary = f"{tx.money(sum(allowed.values()))} for closed positions joins the next cycle's collects"
+        tx.note("haircuts.payback", "3.9", recovery.id, summary, motion=motion, paybacks=plain_shares(allowed))
+        return summary
+
+
+class RecordBankruptcy(Action):
+    """Record a bankruptcy event during haircuts. The day's cycle is the last, and its prices net every contract."""
+
+    verb = "bankruptcy"
+    evidence: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        recovery = running(tx, "haircuts")
+        ran_today = any(cycle.day == day_of(tx.now) for cycle in recovery.cycles)
+        days = min(len(recovery.cycles) + (not ran_today), recovery.days)
+        tx.note("haircuts.bankruptcy", "3.9", recovery.id, f"A bankruptcy event: {self.evidence}")
+        why = (
+            "After a bankruptcy event, the last of these cycles is final: its prices are the close-out netting prices."
+        )
+        give_notice(tx, tx.put(recovery.but(bankruptcy=True, days=days)), why)
+        return Done(message=why, id=recovery.id)

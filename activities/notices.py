@@ -1,0 +1,110 @@
+"""The one way to send a notice. Its template's first line is its subject."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Literal
+
+import jinja2
+
+from playbook.calendar import spoken
+from playbook.members import Member
+from playbook.money import pretty
+from playbook.requests import Message
+from playbook.roster import Person
+from store.records import Notice
+from store.transaction import Transaction
+
+Audience = Literal["member", "public", "staff", "cftc", "guarantor"]
+DRILL_MARK = "DRILL: this is a test of the Default Management Plan. Pay nothing and trade nothing."
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(pretty=pretty, spoken=spoken)
+    return environment
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
+def render(tx: Transaction, kind: str, /, **facts: object) -> tuple[str, str]:
+    """A notice's subject and text."""
+    page = (
+        _templates()
+        .get_template(f"{kind}.txt")
+        .render(currency=tx.book.currency, console=tx.realm.console_url, **facts)
+    )
+    subject, _, text = page.partition("\n")
+    if tx.realm.kind == "drill":
+        return f"[DRILL] {subject}", f"{DRILL_MARK}\n\n{text.strip()}\n"
+    return subject, f"{text.strip()}\n"
+
+
+def file(tx: Transaction, case: str, kind: str, audience: Audience, to: str, subject: str, text: str) -> Notice:
+    notice = Notice(
+        id=tx.number(Notice, "N", 6),
+        case=case,
+        kind=kind,
+        audience=audience,
+        to=to,
+        subject=subject,
+        text=text,
+        at=tx.now,
+    )
+    return tx.append(notice)
+
+
+def send(
+    tx: Transaction,
+    case: str,
+    section: str,
+    kind: str,
+    each: Mapping[str, Mapping[str, object]],
+    audience: Audience = "member",
+) -> list[Notice]:
+    """Send a notice to each recipient, with its own facts. The journal holds one entry for them all."""
+    members = tx.all(Member)
+    made = [
+        file(tx, case, kind, audience, to, *render(tx, kind, **{"case": case, "member": members.get(to), **facts}))
+        for to, facts in each.items()
+    ]
+    if made:
+        record(tx, section, made)
+    return made
+
+
+def tell(tx: Transaction, case: str, section: str, kind: str, people: Iterable[Person], **facts: object) -> None:
+    """Send the same notice to people on the roster."""
+    send(tx, case, section, kind, {person.id: facts for person in people if not person.revoked}, "staff")
+
+
+def record(tx: Transaction, section: str, made: list[Notice]) -> None:
+    first = made[0]
+    whom = first.to if len(made) == 1 else counted(len(made), "recipient")
+    summary = f"Notice to {whom}: {first.subject.removeprefix('[DRILL] ')}"
+    digests = [f"{notice.id} {sha256(notice.text.encode()).hexdigest()} {notice.to}" for notice in made]
+    tx.note("notice.sent", section, first.case, summary, kind=first.kind, audience=first.audience, notices=digests)
+
+
+def messages(tx: Transaction, notices: Iterable[Notice]) -> tuple[Message, ...]:
+    people, members = tx.all(Person), tx.all(Member)
+
+    def addresses(notice: Notice) -> tuple[str, ...]:
+        if notice.audience == "staff":
+            found = [people[notice.to].email]
+        else:
+            staff = (p for p in people.values() if p.firm == notice.to and "member" in p.roles and not p.revoked)
+            found = [members[notice.to].email, *(person.email for person in staff)] if notice.to in members else []
+        return tuple(dict.fromkeys(filter(None, found)))
+
+    return tuple(Message(id=n.id, to=n.to, addresses=addresses(n), subject=n.subject, text=n.text) for n in notices)

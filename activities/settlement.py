@@ -1,0 +1,172 @@
+"""Each Business Day's settlement, while positions are open in default or haircuts run (§3.5, §3.9)."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+
+import polars as pl
+
+from activities import tasks
+from activities.actions import Action, Done, TableInput
+from activities.steps import Step, Waiting, step
+from playbook import haircuts
+from playbook.books import VARIATION
+from playbook.calendar import at, day_of
+from playbook.model import Refusal
+from playbook.money import plain
+from playbook.positions import gain_per_lot, gains, held_by, margined
+from playbook.requests import FetchSettlement, Receipt, Settlement
+from playbook.tasks import Task
+from playbook.terms import terms_for
+from playbook.venue_rules import check_settlement_price
+from store.files.books import read_prices, read_variation
+from store.files.tables import Rows, Source
+from store.records import Day, Marking
+from store.transaction import Transaction
+
+
+def open_in_default(tx: Transaction) -> pl.DataFrame:
+    return margined(tx.positions, tx.ledger.portfolios_in_default())
+
+
+def _next_day(tx: Transaction, marking: Marking) -> date | None:
+    calendar, days = tx.ledger.calendar, tx.all(Day).values()
+    starts = []
+    if holders := set(open_in_default(tx)["member"].unique()):
+        declared = (c.declared_at for c in tx.ledger.defaults() if c.in_default and c.member in holders)
+        starts.append(calendar.next_cycle(max(marking.opened_at, min(filter(None, declared)))))
+    if (recovery := tx.ledger.open_recovery()) and recovery.first_day and recovery.takes(recovery.first_day):
+        starts.append(recovery.first_day)
+    after_last = [calendar.business_days_after(each.day, 1) for each in days if each.state != "recorded"]
+    needed = [max([min(starts), *after_last])] if starts else []
+    needed = [day if calendar.is_business_day(day) else calendar.business_days_after(day, 1) for day in needed]
+    return min([*needed, *(each.day for each in days if each.state == "recorded")], default=None)
+
+
+def keep_marking(tx: Transaction) -> None:
+    """Start the daily settlement when there is something to settle."""
+    markings = tx.all(Marking)
+    if all(each.closed for each in markings.values()):
+        marking = Marking(id=f"S-{len(markings) + 1:04d}", opened_at=tx.now)
+        if _next_day(tx, marking):
+            tx.put(marking)
+
+
+@step
+def await_settlement_cycle(tx: Transaction, step: Step) -> str:
+    """Wait for the next settlement cycle."""
+    marking = tx.get(Marking, step.case)
+    if any(each.state == "in-cycle" for each in tx.all(Day).values()):
+        raise Waiting("days")
+    if not (day := _next_day(tx, marking)):
+        tx.put(marking.but(closed=True))
+        return ""
+    if tx.now < (cycle := at(day, tx.ledger.calendar.settlement_cycle)):
+        raise Waiting("days", until=cycle)
+    return day.isoformat()
+
+
+@step
+def take_settlement(tx: Transaction, step: Step) -> bool:
+    """Take the day's prices or variation. If they are late, wait and escalate."""
+    day = date.fromisoformat(step.subject)
+    if step.subject in tx.all(Day):
+        return True
+    if _next_day(tx, tx.get(Marking, step.case)) != day:
+        tasks.lapse(tx, tasks.opened_by(tx, step), "the day needs no settlement now")
+        return False
+    how = f"Record them with `dmp settlement record {day} --prices FILE`, or --variation FILE."
+    details = {"request": FetchSettlement(day=day), "action": RecordSettlement.verb, "instructions": how}
+    tasks.need(tx, step, f"Get the settlement prices of {day}", "3.9", ["days"], **details)
+    return True
+
+
+@step
+def mark_positions(tx: Transaction, step: Step) -> None:
+    """Mark the book. The move of positions in default revises their loss."""
+    settled, ledger, book = tx.get(Day, step.subject), tx.ledger, tx.book
+    recovery = ledger.open_recovery()
+    in_cycle = bool(recovery and recovery.takes(settled.day))
+    beyond = [(m.id, origin) for m in ledger.members.values() if not m.fcm for origin in ("house", "customer")]
+    outside = held_by(beyond)  # type: ignore[arg-type]
+    if settled.variation:
+        everyone = tx.frame(settled.variation)
+        variation = everyone.filter(~outside)
+    else:
+        per_lot = {
+            s: gain_per_lot(book.contracts[s], price) for s, price in settled.prices.items() if s in book.contracts
+        }
+        positions = tx.positions if in_cycle else open_in_default(tx)
+        outside |= pl.col("collateralized")
+        variation = gains(positions.filter(~outside), per_lot)
+        everyone = pl.concat([variation, gains(positions.filter(outside), per_lot)])
+    before = {case.id: case.loss.total + case.gap.total for case in ledger.cases.values()}
+    others = haircuts.mark(ledger, settled.day, haircuts.by_portfolio(variation))
+    tx.put(book.but(contracts={s: c.but(price=settled.prices.get(s, c.price)) for s, c in book.contracts.items()}))
+    tx.note("day.marked", "3.9" if in_cycle else "3.5", step.case, f"The book is marked for {settled.day}", day=settled)
+    for case in ledger.cases.values():
+        if move := case.loss.total + case.gap.total - before[case.id]:
+            summary = f"Its open positions {'lost' if move > 0 else 'gained'} {tx.money(abs(move))} on {settled.day}"
+            tx.note("loss.marked", "3.5", case.id, summary, amount=plain(move))
+    if in_cycle:
+        odd, inside = int(everyone["amount"].sum()), int(variation["amount"].sum())
+        customers = variation.filter(pl.col("origin") == "customer", pl.col("amount") > 0)
+        tx.put(
+            settled.but(state="in-cycle", gains=others, outside=odd - inside, odd=odd, customers=tx.snapshot(customers))
+        )
+    else:
+        tx.put(settled.but(state="settled"))
+
+
+def _record(tx: Transaction, day: date, prices: Mapping[str, Decimal], variation: Source | None) -> Day:
+    days, book = tx.all(Day), tx.book
+    if day.isoformat() in days:
+        raise Refusal(f"The settlement of {day} is recorded already. A day cannot be repeated.")
+    if not tx.ledger.calendar.is_business_day(day) or day > day_of(tx.now):
+        raise Refusal(f"{day} is no Business Day, or has not come yet.")
+    if later := [each.day for each in days.values() if each.day > day and each.state != "recorded"]:
+        raise Refusal(f"{day} is before {max(later)}, which is settled already.")
+    if unknown := sorted(set(prices) - set(book.contracts)):
+        raise Refusal(f"The prices of {day} name contracts that the books do not list: {', '.join(unknown[:10])}.")
+    for symbol, price in prices.items():
+        check_settlement_price(book.contracts[symbol], terms_for(book.contracts[symbol], book.terms), price)
+    gains(
+        tx.positions.head(0) if variation else open_in_default(tx),
+        {s: gain_per_lot(book.contracts[s], p) for s, p in prices.items()},
+    )
+    table = tx.snapshot(read_variation(variation, tx.ledger.members).cast(VARIATION)) if variation else ""
+    recorded = tx.put(Day(id=day.isoformat(), day=day, prices=dict(prices), variation=table))
+    what = "variation" if variation else f"{len(prices):,} prices"
+    tx.note("day.recorded", "3.9", "", f"The settlement of {day} is in: {what}", day=recorded)
+    return recorded
+
+
+def _from_clearing_system(tx: Transaction, task: Task, reply: Settlement) -> Receipt:
+    if not isinstance(task.request, FetchSettlement) or reply.day != task.request.day:
+        raise Refusal(f"The clearing system answered for {reply.day}, which was not asked for.")
+    rows = [row.model_dump(mode="json") for row in reply.variation or ()]
+    _record(tx, reply.day, reply.prices, Rows(f"The variation of {reply.day}", rows) if rows else None)
+    return Receipt(reference="From the clearing system")
+
+
+tasks.CHECKS["fetch-settlement"] = _from_clearing_system
+
+
+class RecordSettlement(Action):
+    """Record a day's settlement prices, the clearing system's variation file, or both."""
+
+    verb = "record-settlement"
+    day: date
+    prices: TableInput | None = None
+    variation: TableInput | None = None
+    unchanged: bool = False
+    """Nothing moved that day."""
+
+    def apply(self, tx: Transaction) -> Done:
+        if self.unchanged == bool(self.prices or self.variation):
+            raise Refusal("Give the day's prices or its variation, or else say that it is unchanged.")
+        _record(tx, self.day, read_prices(self.prices) if self.prices else {}, self.variation)
+        for task in list(tx.all(Task).values()):
+            if task.is_open and task.request == FetchSettlement(day=self.day):
+                tasks.finish(tx, task, "Recorded by an operator")
+        return Done(message=f"The settlement of {self.day} is recorded.", id=self.day.isoformat())

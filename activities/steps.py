@@ -1,0 +1,77 @@
+"""A step of the plan: a function that runs in one transaction, and that Temporal knows as a named activity.
+
+A step either answers, once and for good under its key, or raises `Waiting` and is run again later.
+So it changes nothing that it would not change twice until it is past its wait.
+"""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any, TypeVar
+
+from playbook.calendar import Instant
+from playbook.model import Frozen
+from store.transaction import Transaction
+
+EVERYTHING = "*"
+Answer = bool | int | str | None
+
+
+class Step(Frozen):
+    name: str
+    case: str
+    """The workflow's id."""
+    subject: str = ""
+    turn: int = 1
+    """How often the workflow has taken this step on this subject, this time included."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.case}/{self.name}/{self.subject}/{self.turn}"
+
+
+class Waiting(Exception):
+    """The step cannot go on until there is news on one of `topics`, or `until` has come."""
+
+    def __init__(self, *topics: str, until: datetime | None = None, attempt: str = "") -> None:
+        self.topics, self.until = topics, until
+        self.attempt = attempt
+        """A task for an integration to try at once."""
+
+
+class Outcome(Frozen):
+    done: bool
+    answer: Answer = None
+    topics: tuple[str, ...] = ()
+    until: Instant | None = None
+    news: tuple[str, ...] = ()
+    """What the step changed that concerns its own workflow."""
+    drill_time: Instant | None = None
+
+
+class Ballot(Frozen):
+    """A decision as it reached a workflow, not yet decoded."""
+
+    case: str
+    text: str
+
+
+class Acknowledgement(Frozen):
+    accepted: bool
+    message: str
+    gate: str = ""
+    state: str = ""
+    news: tuple[str, ...] = ()
+
+
+Function = TypeVar("Function", bound=Callable[[Transaction, Step], Any])
+STEPS: dict[str, Callable[[Transaction, Step], Answer]] = {}
+
+
+def step(function: Function) -> Function:
+    """Register a step. The first line of its docstring is its summary in Temporal's UI."""
+    STEPS[function.__name__] = function
+    return function
+
+
+def summary_of(function: Callable[..., Any]) -> str:
+    return (function.__doc__ or function.__name__).splitlines()[0].rstrip(".")

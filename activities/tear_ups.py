@@ -1,0 +1,225 @@
+"""Voluntary, partial and full tear-ups (§3.10)."""
+
+from datetime import timedelta
+from typing import Literal
+
+import polars as pl
+
+from activities import books, gates, notices, tasks
+from activities.actions import Action, Done
+from activities.haircuts import balance, give_notice, running
+from activities.settlement import open_in_default
+from activities.steps import Step, Waiting, step
+from playbook import haircuts
+from playbook.calendar import Instant, spoken
+from playbook.gates import Gate, Proposal, Table
+from playbook.model import Record, Refusal
+from playbook.positions import held_by, net_by_symbol
+from playbook.records import Recovery, TearUp
+from playbook.requests import BookChanges
+from playbook.tear_ups import Offer, opposite, release_collateral, tear_up
+from store.transaction import Transaction
+
+Kind = Literal["partial", "voluntary", "full", "none"]
+ROWS_SHOWN = 200
+
+
+class TearUpTerms(Record):
+    """What is to be proposed for a recovery, and what members have volunteered."""
+
+    kind: Kind = "partial"
+    symbols: tuple[str, ...] = ()
+    """All, if none is named."""
+    window_closes: Instant | None = None
+    offers: tuple[Offer, ...] = ()
+
+
+def terms_of(tx: Transaction, recovery: str) -> TearUpTerms:
+    return tx.all(TearUpTerms).get(recovery) or TearUpTerms(id=recovery)
+
+
+def _kind(tx: Transaction, recovery: Recovery) -> Kind:
+    kind = terms_of(tx, recovery.id).kind
+    if kind != "none" and (balance(tx, recovery.id) < 0 or recovery.bankruptcy):
+        return "full"
+    return kind if kind == "full" or open_in_default(tx).height else "none"
+
+
+@step
+def propose_tear_up(tx: Transaction, step: Step) -> str:
+    """See which tear-up is called for."""
+    recovery = tx.put(tx.get(Recovery, step.case).but(stage="tear-up"))
+    return "" if (kind := _kind(tx, recovery)) == "none" else "full" if kind == "full" else "partial"
+
+
+@step
+def hold_voluntary_window(tx: Transaction, step: Step) -> None:
+    """Invite members to volunteer lots, and wait for the window to close."""
+    terms = terms_of(tx, step.case)
+    if not terms.window_closes:
+        closes = tx.now + timedelta(minutes=tx.realm.policy.voluntary_tear_up_minutes)
+        terms = tx.put(terms.but(window_closes=closes))
+        tx.note("tear-up.window", "3.10", step.case, f"Members may volunteer lots until {spoken(closes)}")
+        facts = {"wanted": net_by_symbol(open_in_default(tx)), "closes": closes}
+        notices.send(tx, step.case, "3.10", "tear-up-invitation", dict.fromkeys(tx.ledger.survivors(), facts))
+    if terms.window_closes and tx.now < terms.window_closes:
+        raise Waiting(until=terms.window_closes)
+
+
+def _who_loses(lots: pl.DataFrame) -> tuple[Table, ...]:
+    """`lots` are the positions that end, long or short."""
+    by_member = lots.group_by("member").agg(pl.col("account").n_unique(), pl.col("quantity").abs().sum()).sort("member")
+    shown = lots.sort(-pl.col("quantity").abs(), "member", "account", "symbol").head(ROWS_SHOWN)
+    more = f", the largest {ROWS_SHOWN} of {lots.height:,}" if lots.height > ROWS_SHOWN else ""
+    rows = shown.select("member", "account", "symbol", "quantity").iter_rows()
+    return (
+        *gates.table("Lots lost, by member", ("Member", ">Accounts", ">Lots"), by_member.iter_rows()),
+        *gates.table(f"Positions that end{more}", ("Member", "Account", "Symbol", ">Lots"), rows),
+    )
+
+
+@step
+def tear_up_partially(tx: Transaction, step: Step) -> bool:
+    """Decide on the partial tear-up, and carry it out."""
+    recovery, terms = tx.get(Recovery, step.case), terms_of(tx, step.case)
+    if (kind := _kind(tx, recovery)) in ("full", "none"):
+        gates.withdraw(tx, gates.asked(tx, step), "a partial tear-up is called for no longer")
+        return True
+    in_default = tx.ledger.portfolios_in_default()
+
+    def proposal() -> Proposal:
+        changes = tear_up(tx.positions, in_default, terms.offers, terms.symbols or None, kind == "partial")
+        lost = changes.filter(~held_by(in_default)).with_columns(-pl.col("quantity"))
+        rest = "then pro rata against every account on the other side" if kind == "partial" else "and nobody else"
+        offers = [(o.member, o.account, o.symbol, o.quantity, o.consent) for o in terms.offers]
+        volunteers = gates.table("Volunteered", ("Member", "Account", "Symbol", ">Lots", "Customer's consent"), offers)
+        return Proposal(
+            title=f"Tear up what is open in default in {', '.join(terms.symbols) or 'every symbol'}",
+            summary=f"At the last settlement prices: against volunteers first, {rest}.",
+            tables=(*volunteers, *_who_loses(lost)),
+            attachment=tx.snapshot(changes),
+        )
+
+    basis = f"{terms} {tx.book.positions} {list(in_default)}"
+    gate = gates.ask(tx, step, "partial-tear-up", proposal, basis=basis, topics=["ledger"])
+    if not gate.approved:
+        return False
+    changes = tx.frame(gate.proposal.attachment)
+    lost = changes.filter(~held_by(in_default)).with_columns(-pl.col("quantity"))
+    summary = f"{int(lost['quantity'].abs().sum()):,} lots are torn up"
+    books.move_positions(tx, recovery.id, "3.10", summary, changes)
+    _conclude(tx, recovery, TearUp(kind=kind, at=tx.now, lots=tx.snapshot(lost)), summary, lost)
+    if changes.height:
+        request = BookChanges(reason="Partial tear-up", snapshot=gate.proposal.attachment)
+        tasks.errand(tx, recovery.id, "Book the tear-up in the clearing system", "3.10", request)
+    tx.put(terms.but(kind="partial", symbols=(), offers=()))
+    return bool(changes.height)
+
+
+def _conclude(tx: Transaction, recovery: Recovery, done: TearUp, summary: str, lost: pl.DataFrame) -> None:
+    tx.put(recovery.but(tear_ups=(*recovery.tear_ups, done)))
+    tx.note(f"tear-up.{done.kind}", "3.10", recovery.id, summary, lots=done.lots)
+    line = pl.format("  {}  {}  {}", "account", "symbol", "quantity").str.join("\n")
+    lines = dict(lost.group_by("member").agg(line).sort("member").iter_rows())
+    told = {**dict.fromkeys(tx.ledger.survivors() if done.kind == "full" else (), ""), **lines}
+    notices.send(tx, recovery.id, "3.10", "tear-up", {m: {"kind": done.kind, "lots": its} for m, its in told.items()})
+
+
+@step
+def approve_full_tear_up(tx: Transaction, step: Step) -> bool:
+    """Decide on the termination of every contract."""
+    recovery = tx.get(Recovery, step.case)
+    if _kind(tx, recovery) != "full":
+        gates.withdraw(tx, gates.asked(tx, step), "a full tear-up is called for no longer")
+        return False
+
+    def proposal() -> Proposal:
+        prices = f"those of {recovery.cycles[-1].day}" if recovery.cycles else "those of a haircut cycle held for it"
+        return Proposal(
+            title="Terminate every contract",
+            summary=f"The recovery's balance is {tx.money(balance(tx, recovery.id))}. The final prices are {prices}. "
+            "Then nothing more is called, the survivors' collateral is released, and what is uncovered stays a claim.",
+            tables=_who_loses(tx.positions.filter(~pl.col("collateralized"))),
+        )
+
+    return gates.ask(tx, step, "full-tear-up", proposal, topics=["ledger"]).approved
+
+
+@step
+def hold_final_cycle(tx: Transaction, step: Step) -> bool:
+    """Call a final haircut cycle, if there was no window."""
+    if (recovery := tx.get(Recovery, step.case)).cycles:
+        return False
+    give_notice(tx, haircuts.start_cycles(tx.ledger, recovery, 1), "This cycle fixes the prices for a full tear-up.")
+    return True
+
+
+@step
+def terminate_contracts(tx: Transaction, step: Step) -> None:
+    """End every contract, and release the survivors' collateral."""
+    ended, kept = (tx.positions.filter(pl.col("collateralized") == outside) for outside in (False, True))
+    summary = f"Every contract is terminated: {ended.height:,} positions"
+    lots = tx.book.positions if kept.is_empty() else tx.snapshot(ended)
+    _conclude(tx, tx.get(Recovery, step.case), TearUp(kind="full", at=tx.now, lots=lots), summary, ended)
+    tx.put(tx.book.but(positions=tx.snapshot(kept)))
+    release_collateral(tx.ledger, step.case)
+    request = BookChanges(reason="Full tear-up", terminate_all=True)
+    tasks.errand(tx, step.case, "Terminate every contract in the clearing system", "3.10", request)
+
+
+@step
+def revise_tear_up(tx: Transaction, step: Step) -> None:
+    """Have a rejected tear-up proposed anew, or given up."""
+    last = next((g for g in reversed(tx.all(Gate).values()) if g.case == step.case), None)
+    if last and last.state != "withdrawn":
+        how = "Propose another with `dmp recovery tear-up KIND`. The kind none ends the recovery without one."
+        tasks.need(tx, step, "Propose the tear-up anew", "3.10", instructions=how, action=ProposeTearUp.verb)
+
+
+class ProposeTearUp(Action):
+    """Set the kind and the scope of the tear-up that goes before the deciding body."""
+
+    verb = "propose-tear-up"
+    kind: Kind
+    symbols: tuple[str, ...] = ()
+
+    def apply(self, tx: Transaction) -> Done:
+        recovery = running(tx)
+        if unknown := sorted(set(self.symbols) - set(open_in_default(tx)["symbol"])):
+            raise Refusal(f"Nothing is open in default in {', '.join(unknown)}.")
+        gates_here = (gate for gate in tx.all(Gate).values() if gate.case == recovery.id)
+        if self.kind == "none" and not any(g.state == "rejected" and g.name.endswith("tear-up") for g in gates_here):
+            raise Refusal("A tear-up can be given up only after the deciding body has rejected one (§3.10).")
+        if self.kind in ("partial", "voluntary") and recovery.stage == "tear-up" and balance(tx, recovery.id) < 0:
+            raise Refusal(f"{tx.money(-balance(tx, recovery.id))} is uncovered, so the tear-up can only be full.")
+        tx.put(terms_of(tx, recovery.id).but(kind=self.kind, symbols=self.symbols))
+        tx.note("tear-up.proposed", "3.10", recovery.id, f"The tear-up to be proposed: {self.kind}", action=self)
+        tasks.finish_for(tx, recovery.id, self.verb, f"Proposed: {self.kind}")
+        tx.news[recovery.id].add("ledger")
+        return Done(message=f"The tear-up of {recovery.id} is to be: {self.kind}.", id=recovery.id)
+
+
+class Volunteer(Offer, Action):
+    """Volunteer lots for the tear-up. A later offer for the same account and symbol takes the earlier one's place."""
+
+    verb = "volunteer"
+    roles = ("operator", "member")
+
+    def apply(self, tx: Transaction) -> Done:
+        terms = terms_of(tx, running(tx).id)
+        if not terms.window_closes or terms.window_closes <= tx.now:
+            raise Refusal("No voluntary tear-up window is open.")
+        own = tx.positions.filter(member=self.member, account=self.account, symbol=self.symbol)
+        wanted = {s: q for s, q in net_by_symbol(open_in_default(tx)).items() if s == self.symbol}
+        held = opposite(own, tx.ledger.portfolios_in_default(), wanted) if wanted else own.clear()
+        if (lots := int(held["quantity"].abs().sum())) < self.quantity:
+            where = f"{self.member}/{self.account} holds {lots:,} lots of {self.symbol}"
+            raise Refusal(f"{where} opposite the positions in default, so it cannot offer {self.quantity:,}.")
+        if held["origin"][0] == "customer" and not self.consent.strip():
+            raise Refusal("consent: a customer's lots need the record of its consent (§3.10).")
+        key = (self.member, self.account, self.symbol)
+        others = (offer for offer in terms.offers if (offer.member, offer.account, offer.symbol) != key)
+        tx.put(terms.but(offers=(*others, Offer(**self.model_dump()))))
+        summary = f"{self.member}/{self.account} volunteers {self.quantity:,} lots of {self.symbol}"
+        tx.note("tear-up.offer", "3.10", terms.id, summary, offer=self)
+        return Done(message=f"{summary}.", id=terms.id)

@@ -1,0 +1,66 @@
+"""Makes a command of an action, so that the command line and the console ask for exactly the same things."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from activities.actions import Action
+from desk.fields import Field, fields_of, summary
+from desk.session import AsOption, HomeOption, change
+from desk.terminal import Json, say
+from playbook.model import Refusal
+from store.files.documents import read_yaml, validated
+
+_METAVARS = {"amount": "AMOUNT", "time": "TIME", "date": "DATE", "number": "N", "mapping": "ID=AMOUNT"}
+_HINTS = {"time": "Chicago time, like '2027-03-10 17:00'.", "list": "May be repeated.", "mapping": "May be repeated."}
+
+
+def offer(app: typer.Typer, name: str, action: type[Action], *arguments: str) -> None:
+    """Add a command. The fields named in `arguments` are positional, and the rest are options."""
+    fields = {field.name: field for field in fields_of(action)}
+
+    def command(home: Path | None, actor: str | None, as_json: bool, **given: Any) -> None:
+        data = {key: _value(fields[key], value) for key, value in given.items() if value not in (None, [], ())}
+        done = change(home, actor, validated(action, data, name).apply)
+        say(as_json, done, done.message)
+
+    ordered = [*arguments, *(key for key in fields if key not in arguments)]
+    parameters = [_parameter(fields[key], key in arguments) for key in ordered]
+    for key, annotation, default in (("home", HomeOption, None), ("actor", AsOption, None), ("as_json", Json, False)):
+        parameters.append(
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+        )
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app.command(name, help=summary(action))(command)
+
+
+def _parameter(field: Field, positional: bool) -> inspect.Parameter:
+    kinds: dict[str, Any] = {"flag": bool, "table": Path, "document": Path, "list": list[str], "mapping": list[str]}
+    kind, flag = kinds.get(field.shape, str), field.name.replace("_", "-")
+    choices = f"One of: {', '.join(field.choices)}." if field.choices else ""
+    default = f"Default: {field.default}." if field.shape == "choice" and field.default else ""
+    words = " ".join(filter(None, (field.help, choices, default, _HINTS.get(field.shape))))
+    if positional:
+        info = typer.Argument(help=words, metavar=flag.upper())
+    elif field.shape == "flag":
+        info = typer.Option(f"--{flag}/--no-{flag}" if field.default else f"--{flag}", help=words)
+    else:
+        info = typer.Option(
+            f"--{flag}", help=words, metavar=_METAVARS.get(field.shape, "FILE" if kind is Path else "TEXT")
+        )
+    absent = inspect.Parameter.empty if field.required else field.default if field.shape == "flag" else None
+    annotation = Annotated[kind if field.required or field.shape == "flag" else kind | None, info]  # type: ignore[valid-type]
+    return inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=absent)
+
+
+def _value(field: Field, given: Any) -> Any:
+    if field.shape == "document":
+        return read_yaml(given)
+    if field.shape != "mapping":
+        return given
+    if malformed := [pair for pair in given if "=" not in pair]:
+        raise Refusal(f'--{field.name}: "{malformed[0]}" is not of the form ID=AMOUNT.')
+    return dict(pair.rsplit("=", 1) for pair in given)

@@ -1,0 +1,54 @@
+"""dmp books: members, contracts and positions."""
+
+from activities import books
+from activities.actions import Done
+from desk.action_command import offer
+from desk.commands.books_check import check
+from desk.session import AsOption, HomeOption, change, reading
+from desk.terminal import Json, group, print_json, say, table
+from drills.loading import BUNDLED
+from playbook.calendar import spoken
+from playbook.money import cents, plain, pretty
+from store.transaction import Transaction
+
+app = group()
+app.command()(check)
+offer(app, "load", books.LoadBooks, "members")
+offer(app, "insolvent", books.MarkInsolvent, "member")
+
+FUNDS = ("gf_deposit", "house_margin", "customer_margin", "excess")
+
+
+def load_sample(tx: Transaction) -> Done:
+    files = {name: BUNDLED / "books" / f"{name}.csv" for name in ("members", "contracts", "positions")}
+    funds = {"contribution": "2000000", "parent_commitment": "3000000", "surplus": "1000000"}
+    return books.LoadBooks.model_validate(files | {name: cents(amount) for name, amount in funds.items()}).apply(tx)
+
+
+@app.command()
+def sample(home: HomeOption = None, actor: AsOption = None, as_json: Json = False) -> None:
+    """Load the sample books: five invented firms."""
+    done = change(home, actor, load_sample)
+    say(as_json, done, done.message)
+
+
+@app.command()
+def show(home: HomeOption = None, as_json: Json = False) -> None:
+    """Show each member's standing and funds, as the ledger has them now."""
+    with reading(home) as tx:
+        ledger, book, positions = tx.ledger, tx.book, tx.positions.height
+    rows = []
+    for member in ledger.members.values():
+        standing = "in default" if ledger.default_of(member.id) else "insolvent" if member.insolvent else "good"
+        amounts = {"gf_requirement": member.gf_requirement} | {fund: ledger.fund(member.id, fund) for fund in FUNDS}
+        rows.append(({"id": member.id, "name": member.name, "standing": standing if member.fcm else "no FCM"}, amounts))
+    if as_json:
+        members = [words | {name: plain(amount) for name, amount in amounts.items()} for words, amounts in rows]
+        facts = book.model_dump(mode="json", include={"currency", "loaded_at", "extract"})
+        print_json(facts | {"members": members, "contracts": list(book.contracts.values()), "positions": positions})
+        return
+    headers = ("Member", "Name", "Standing", ">Requirement", ">Deposit", ">House margin", ">Customer margin", ">Excess")
+    cells = [(*words.values(), *map(pretty, amounts.values())) for words, amounts in rows]
+    table(headers, cells, empty="No books are loaded. Run `dmp books load`, or `dmp books sample`.")
+    if book.loaded_at:
+        print(f"{len(book.contracts):,} contracts and {positions:,} positions, loaded {spoken(book.loaded_at)}.")

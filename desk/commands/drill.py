@@ -1,0 +1,111 @@
+"""dmp drill: fire drills."""
+
+import asyncio
+import signal
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from desk.terminal import Json, err, group, print_json, say, table
+from playbook.model import Refusal
+
+if TYPE_CHECKING:
+    from drills.loading import Drill
+    from drills.result import Result
+
+app = group()
+
+
+@app.command("list")
+def list_bundled(as_json: Json = False) -> None:
+    """List the bundled drills."""
+    from drills.loading import bundled
+    from store.files.documents import read_yaml
+
+    documents = {name: read_yaml(path) for name, path in bundled().items()}
+    found = [
+        {"name": n, "title": d.get("title"), "about": d.get("about")}
+        for n, d in documents.items()
+        if isinstance(d, dict)
+    ]
+    if as_json:
+        print_json(found)
+    else:
+        table(("Name", "What happens"), [(each["name"], each["about"]) for each in found])
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(help="A new folder for the scenario and its books.")],
+    as_json: Json = False,
+) -> None:
+    """Start a scenario from a template that explains its keys."""
+    import shutil
+
+    from drills.loading import BUNDLED
+
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise Refusal(f"{folder} exists and is not an empty folder. Choose another.")
+    shutil.copytree(BUNDLED / "books", folder, dirs_exist_ok=True)
+    scenario = shutil.copy(BUNDLED.parent / "template.yaml", folder / "scenario.yaml")
+    say(as_json, {"scenario": scenario}, f"Edit {scenario} and the books beside it. Then: dmp drill run {scenario}")
+
+
+@app.command()
+def run(
+    scenario: Annotated[str, typer.Argument(help="A scenario file, or the name of a bundled drill.")],
+    out: Annotated[Path | None, typer.Option(help="The drill's folder. Run again with it to carry on.")] = None,
+    database: Annotated[str | None, typer.Option(help="An empty PostgreSQL database, in place of SQLite.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Play a scenario with scripted people, on a real Temporal server, and write its report."""
+    from drills.loading import load_drill
+
+    drill = load_drill(scenario)
+    folder = out or Path("drill-output", f"{Path(scenario).stem}-{datetime.now().astimezone():%Y%m%d-%H%M%S}")
+    try:
+        result = asyncio.run(_play(drill, folder, database))
+    except (KeyboardInterrupt, asyncio.CancelledError):
+        err.print(f"Stopped. To carry on: dmp drill run {scenario} --out {folder}", soft_wrap=True)
+        raise typer.Exit(1) from None
+    if as_json:
+        print(result.model_dump_json(indent=2))
+    else:
+        _summarize(result)
+        print(f"Report: {folder / 'report.html'}")
+
+
+async def _play(drill: "Drill", folder: Path, database: str | None) -> "Result":
+    from desk.progress import Commentary
+    from desk.report.files import write_record
+    from drills.driver import Driver
+    from drills.script import Script
+    from drills.stage import staged
+    from hosting.logs import configure_logs
+    from hosting.settings import load_settings
+
+    settings = load_settings()
+    configure_logs(settings.log_level if "log_level" in settings.model_fields_set else "error")
+    if playing := asyncio.current_task():
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, playing.cancel)
+    async with staged(drill, folder, settings, database) as stage:
+        installation = stage.installation
+        await Driver(installation, Script(drill, stage.cast)).play(Commentary(installation).catch_up)
+        return await installation.read(lambda tx: write_record(tx, stage.key, folder))
+
+
+def _summarize(result: "Result") -> None:
+    from activities.funds import LAYER_NAMES
+    from playbook.money import pretty
+
+    print(f"\nOutcome: {result.outcome.replace('-', ' ')}\n")
+    for default in result.defaults:
+        rows = [
+            (name, pretty(default.waterfall[layer]))
+            for layer, name in LAYER_NAMES.items()
+            if layer in default.waterfall
+        ]
+        rows += [("Uncovered", pretty(default.uncovered))] if default.uncovered else []
+        table(("Layer", f">{result.currency}"), rows, title=f"Who paid for {default.member}")

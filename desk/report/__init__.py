@@ -1,0 +1,1 @@
+"""The record, for a Board member or an examiner."""

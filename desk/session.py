@@ -1,0 +1,65 @@
+"""How a command reaches the store and the workflows."""
+
+import asyncio
+import getpass
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+from activities.consequences import transaction
+from desk.terminal import err
+from hosting.home import open_store
+from hosting.logs import configure_logs
+from hosting.settings import Settings, load_settings
+from playbook.model import Refusal
+from playbook.roster import Person
+from store.database import Store
+from store.transaction import Transaction
+
+T = TypeVar("T")
+HomeOption = Annotated[
+    Path | None, typer.Option("--home", help="The installation's folder. Default: DMP_HOME, or dmp-home.")
+]
+AsOption = Annotated[
+    str | None, typer.Option("--as", help="Your id, for the journal. Default: DMP_OPERATOR, or your login.")
+]
+
+
+def settings_for(home: Path | None) -> Settings:
+    settings = load_settings(home=home)
+    configure_logs(settings.log_level)
+    return settings
+
+
+@contextmanager
+def reading(home: Path | None) -> Iterator[Transaction]:
+    with closing(open_store(settings_for(home))) as store, store.read() as tx:
+        yield tx
+
+
+def change(home: Path | None, actor: str | None, work: Callable[[Transaction], T]) -> T:
+    """Make a change as an operator. It is safe in the store even while Temporal is away."""
+    settings = settings_for(home)
+    name = actor or settings.operator or getpass.getuser()
+    with closing(open_store(settings)) as store:
+        with transaction(store, name) as tx:
+            if name == "system" or ((person := tx.all(Person).get(name)) and person.revoked):
+                raise Refusal(f'--as: "{name}" is revoked or reserved, and cannot act.')
+            result = work(tx)
+        if tx.news:
+            asyncio.run(_tell_workflows(settings, store))
+        return result
+
+
+async def _tell_workflows(settings: Settings, store: Store) -> None:
+    from temporalio.service import RPCError
+
+    from hosting.installation import join
+
+    try:
+        await (await join(settings, store)).relay.send()
+    except (ConnectionError, RPCError) as error:
+        err.print(f"Recorded, but it goes no further until a worker runs. {str(error).splitlines()[0]}", soft_wrap=True)

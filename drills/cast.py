@@ -1,0 +1,60 @@
+"""The scripted participants. Each is known by its office, and signs real decisions with a key of its own."""
+
+import hashlib
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import get_args
+
+from activities import roster
+from hosting.installation import decision_on
+from playbook.decisions import SignedDecision, Verdict
+from playbook.edition import Committee, Edition, Officer
+from playbook.gates import Gate
+from playbook.roster import Person, Role
+from playbook.signatures import PrivateKey, public_key
+from store.transaction import Transaction
+
+SEATS = 3
+OPERATOR = "operator"
+
+
+@dataclass(frozen=True)
+class Cast:
+    seed: PrivateKey
+    """The drill's own key. The others are derived from it, so that they survive a restart."""
+
+    def key(self, person: str) -> PrivateKey:
+        return PrivateKey.from_private_bytes(hashlib.sha256(self.seed.private_bytes_raw() + person.encode()).digest())
+
+    def enroll(self, tx: Transaction, edition: Edition) -> None:
+        """One person for each office that the edition names, and three for each committee."""
+        named = {o for quorum in edition.gates.values() for o in (*quorum.officers, *quorum.committees, *quorum.input)}
+        for office in (*get_args(Officer), *get_args(Committee)):
+            seats = [f"{office}-{n + 1}" for n in range(SEATS)] if office in get_args(Committee) else [office]
+            for person in seats if office in named | {OPERATOR} else ():
+                self.add(tx, person, office)
+
+    def add(self, tx: Transaction, person: str, role: Role, firm: str | None = None) -> Person:
+        if person not in tx.all(Person):
+            entry = Person(id=person, roles=(role,), key=public_key(self.key(person)), firm=firm)
+            roster.record(tx, entry, f"{person} is enrolled as {role}")
+        return tx.get(Person, person)
+
+    def votes(
+        self, tx: Transaction, gate: Gate, favours: Callable[[Person], bool], silent: Collection[str] = ()
+    ) -> list[SignedDecision]:
+        """As few decisions as settle the gate: the input that it needs, then the ayes, then the noes."""
+        electorate, quorum = tx.electorate, gate.quorum
+        people = [p for p in electorate.awaited(gate) if p.id not in silent and p.key == public_key(self.key(p.id))]
+        decisions = []
+        for person in sorted(people, key=lambda p: (not set(p.roles) & set(quorum.input), not favours(p))):
+            if not (offices := electorate.offices_open_to(gate, person)):
+                continue
+            verdict: Verdict = "input" if offices[0] in quorum.input else "approve" if favours(person) else "reject"
+            heard = any(vote.office == offices[0] for vote in gate.votes)
+            if electorate.outcome(gate) == "open" and not (verdict == "input" and heard):
+                reason = {"approve": "", "reject": "Scripted objection", "input": "Scripted input"}[verdict]
+                signed = decision_on(tx, gate, person, self.key(person.id), verdict, reason, offices[0])
+                gate = electorate.cast(gate, signed.decision, signed.key, tx.now, tx.wall_time)
+                decisions.append(signed)
+        return decisions

@@ -1,0 +1,136 @@
+"""Plays a script against the real workflows. The clock moves only once every one of them is at rest."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from datetime import datetime, timedelta
+
+import structlog
+from temporalio.client import WorkflowUpdateFailedError
+from temporalio.service import RPCError, RPCStatusCode
+
+from drills.moves import Act, Move
+from drills.script import Script
+from hosting.installation import Installation
+from playbook.model import Refusal
+from store.transaction import Transaction
+from workflows.procedure import Pause, Standing
+
+ENDLESS = {"await_settlement_cycle", "await_review", "await_whole_book", "await_contract_event"}
+"""Waits that come round again for as long as positions stay open, and so keep no drill going."""
+HORIZON = timedelta(days=120)
+UPDATES_AT_ONCE = 8
+log = structlog.get_logger()
+
+
+class Driver:
+    def __init__(
+        self,
+        installation: Installation,
+        script: Script,
+        sleep_until: Callable[[datetime], Awaitable[None]] | None = None,
+    ) -> None:
+        """With `sleep_until` the store is a live one, and time is the server's."""
+        self.installation, self.script = installation, script
+        self._sleep_until = sleep_until
+        self._standings: dict[str, Standing] = {}
+        self._stirred: set[str] = set()
+        self._news_seen = 0
+        self._updates = asyncio.Semaphore(UPDATES_AT_ONCE)
+
+    async def play(self, on_rest: Callable[[], Awaitable[None]] | None = None) -> None:
+        while True:
+            await self.catch_up(on_rest)
+            if not (moment := await self.installation.read(self.next_moment)):
+                return
+            await self.move_clock(moment)
+
+    async def catch_up(self, on_rest: Callable[[], Awaitable[None]] | None = None) -> None:
+        """Do all that the script has to do at this instant."""
+        while True:
+            await self.rest()
+            if on_rest:
+                await on_rest()
+            if not (moves := await self.installation.read(self.script.moves)):
+                return
+            await self.make(moves)
+
+    def pauses(self) -> list[Pause]:
+        return [pause for standing in self._standings.values() for pause in standing.pauses]
+
+    def next_moment(self, tx: Transaction) -> datetime | None:
+        """The next deadline or scripted event, or None when the drill is over."""
+        planned = self.script.times(tx)
+        deadlines = [(pause.step, pause.until) for pause in self.pauses() if pause.until]
+        haircut_days = any(recovery.stage == "haircuts" for recovery in tx.ledger.recoveries.values())
+        if not (planned or haircut_days or any(step not in ENDLESS for step, _ in deadlines)):
+            return None
+        moment = min([*planned, *(until for _, until in deadlines)], default=None)
+        if not moment or (moment > max(self.script.drill.times) + HORIZON and not self.script.silent(tx)):
+            waits = ", ".join(sorted({pause.step for pause in self.pauses() if pause.until} - ENDLESS))
+            raise Refusal(f"The scenario gives no answer to what the drill waits for: {waits}.")
+        return moment
+
+    async def move_clock(self, moment: datetime) -> None:
+        if self._sleep_until:
+            await self._sleep_until(moment)
+        else:
+            await self.installation.write("facilitator", lambda tx: tx.put(tx.realm.but(clock=max(moment, tx.now))))
+
+    async def rest(self) -> None:
+        """Return once no workflow has anything to do, and no news is on its way."""
+        while True:
+            news = await asyncio.to_thread(self.installation.store.news, self._news_seen)
+            self._news_seen = max((each.id for each in news), default=self._news_seen)
+            now = await self.installation.read(lambda tx: tx.now)
+            due = {w for w, s in self._standings.items() if any(p.until and p.until <= now for p in s.pauses)}
+            stirred, self._stirred = self._stirred | due | {each.workflow for each in news}, set()
+            if not stirred:
+                return
+            try:
+                await self.installation.relay.send()
+                await asyncio.gather(*(self._rest(workflow, now) for workflow in stirred))
+            except BaseException:
+                self._stirred |= stirred
+                raise
+
+    def stir(self, *workflows: str) -> None:
+        """Look at these workflows again, or at all of them: someone else may have sent them a decision."""
+        self._stirred.update(workflows or self._standings)
+
+    async def _rest(self, workflow: str, now: datetime) -> None:
+        handle = self.installation.client.get_workflow_handle(workflow)
+        try:
+            standing = await handle.execute_update("rest", now, result_type=Standing)
+        except (RPCError, WorkflowUpdateFailedError) as error:
+            if isinstance(error, RPCError) and error.status != RPCStatusCode.NOT_FOUND:
+                raise
+            standing = Standing()
+        self._stirred.update(set(standing.children) - set(self._standings))
+        self._standings[workflow] = standing
+
+    async def make(self, moves: list[Move]) -> None:
+        acts = [move for move in moves if isinstance(move, Act)]
+
+        def act(tx: Transaction) -> None:
+            for each in acts:
+                _try_once(tx, each)
+
+        async def vote(move: Move) -> None:
+            if not isinstance(move, Act):
+                self.stir(move.decision.workflow)
+                async with self._updates:
+                    await self.installation.decide(move)
+
+        await asyncio.gather(*map(vote, moves), *([self.installation.write("operator", act)] if acts else []))
+
+
+def _try_once(tx: Transaction, act: Act) -> None:
+    if tx.answered(f"drill/{act.key}"):
+        return
+    tx.actor = act.actor
+    try:
+        with tx.all_or_nothing():
+            act.change(tx)
+    except Refusal as refusal:
+        tx.note("drill.refused", "3.3", "", f"A scripted step was refused. {refusal}", step=act.key)
+    tx.answer(f"drill/{act.key}", True)

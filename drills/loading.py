@@ -1,0 +1,142 @@
+"""Reading a scenario and all that it names. Every mistake is found here, before anything starts."""
+
+import hashlib
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from activities.actions import Action, catalogue
+from drills.scenario import Event, Scenario, ScriptedDefault
+from playbook.books import Books
+from playbook.calendar import at
+from playbook.edition import Edition
+from playbook.model import Refusal
+from playbook.terms import Terms, checked, terms_for
+from playbook.venue_rules import check_settlement_price
+from store.editions import load_edition
+from store.files.books import read_books, read_variation
+from store.files.documents import read_yaml, validated
+from store.terms import load_terms
+
+BUNDLED = Path(__file__).parent / "bundled"
+
+
+@dataclass(frozen=True)
+class Drill:
+    name: str
+    scenario: Scenario
+    edition: Edition
+    books: Books
+    terms: dict[str, Terms]
+    variations: dict[date, pl.DataFrame]
+    events: tuple[tuple[datetime, Action], ...]
+    fingerprint: str
+    """Of the scenario and the files that it names."""
+
+    @property
+    def begins(self) -> datetime:
+        return min(self.times)
+
+    @property
+    def times(self) -> tuple[datetime, ...]:
+        scenario, cycle = self.scenario, self.scenario.policy.calendar.settlement_cycle
+        cycles = (at(each.date, cycle) - timedelta(minutes=1) for each in scenario.cycles)
+        return (*(each.at for each in scenario.defaults), *(each.at for each in scenario.events), *cycles)
+
+
+def bundled() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.yaml"))}
+
+
+def load_drill(name: str | Path) -> Drill:
+    """From a file, or by a bundled name."""
+    path = Path(name) if Path(name).is_file() else bundled().get(str(name))
+    if not path:
+        raise Refusal(f"{name}: there is no such file, and no bundled drill of that name. See `dmp drill list`.")
+    context: dict[str, object] = {"folder": path.parent, "name": path.name}
+    scenario = validated(Scenario, read_yaml(path), path.name, context)
+    try:
+        edition = load_edition(scenario.edition, path.parent)
+    except Refusal as refusal:
+        raise Refusal(f"{path.name}, {refusal}") from None
+    details = {"clearinghouse": scenario.clearinghouse, "currency": scenario.currency, "extract": scenario.extract}
+    books = read_books(scenario.members, scenario.contracts, scenario.positions, **details)  # type: ignore[arg-type]
+    terms = load_terms(path.parent / scenario.terms if scenario.terms else None) if books.contracts else {}
+    checked(books.contracts, terms)
+    if mistakes := [f"{path.name}, {key}: {cause}" for key, cause in _mistakes(scenario, edition, books, terms)]:
+        raise Refusal("\n".join(mistakes))
+    variations = {c.date: read_variation(c.variation, books.members) for c in scenario.cycles if c.variation}
+    events = tuple((e.at, action_of(e, f"{path.name}, events[{n}]", context)) for n, e in enumerate(scenario.events))
+    tables = (scenario.members, scenario.contracts, scenario.positions, *(c.variation for c in scenario.cycles))
+    fingerprint = hashlib.sha256(edition.model_dump_json().encode())
+    for file in (path, *(table for table in tables if isinstance(table, Path))):
+        with file.open("rb") as content:
+            fingerprint.update(hashlib.file_digest(content, "sha256").digest())
+    return Drill(
+        scenario.title or path.stem, scenario, edition, books, terms, variations, events, fingerprint.hexdigest()
+    )
+
+
+def action_of(event: Event, where: str, context: dict[str, object]) -> Action:
+    if event.do not in catalogue():
+        raise Refusal(f'{where}.do: "{event.do}" is no action. Write one of {", ".join(sorted(catalogue()))}.')
+    return validated(catalogue()[event.do], event.model_extra, where, context)
+
+
+Mistake = tuple[str, str]
+
+
+def _unknown(key: str, names: Collection[str | None], known: Collection[str], what: str) -> Iterator[Mistake]:
+    yield from ((key, f'"{name}" is not among the {what}.') for name in names if name is not None and name not in known)
+
+
+def _mistakes(scenario: Scenario, edition: Edition, books: Books, terms: dict[str, Terms]) -> Iterator[Mistake]:
+    members, contracts, decisions = books.members, books.contracts, scenario.decisions
+    if not (scenario.defaults or scenario.events):
+        yield "defaults", "nothing happens. Give at least one default or event."
+    for n, default in enumerate(scenario.defaults):
+        yield from _in_default(f"defaults[{n}]", default, books)
+    yield from _unknown("non_payers", scenario.non_payers, members, "members")
+    yield from _unknown("pending", [each.counterparty for each in scenario.pending], members, "members")
+    yield from _unknown("market", scenario.market.root, contracts, "contracts")
+    for n, event in enumerate(scenario.events):
+        yield from _unknown(
+            f"events[{n}].member",
+            [m for m in [getattr(event, "member", None)] if isinstance(m, str)],
+            members,
+            "members",
+        )
+    if (days := decisions.haircut_days) is not None and not 1 <= days <= edition.haircut_days.most:
+        yield "decisions.haircut_days", f"{days} is not allowed. Write 1 to {edition.haircut_days.most} (§3.9)."
+    for n, offer in enumerate(decisions.volunteers):
+        if books.positions.filter(member=offer.member, account=offer.account, symbol=offer.symbol).is_empty():
+            yield from _unknown(f"decisions.volunteers[{n}].member", [offer.member], members, "members")
+            yield from _unknown(f"decisions.volunteers[{n}].symbol", [offer.symbol], contracts, "contracts")
+    for n, cycle in enumerate(scenario.cycles):
+        if not scenario.policy.calendar.is_business_day(cycle.date):
+            yield f"cycles[{n}].date", f"{cycle.date} is no Business Day, so it has no settlement cycle."
+        if any(earlier.date == cycle.date for earlier in scenario.cycles[:n]):
+            yield f"cycles[{n}].date", f"{cycle.date} is listed twice."
+        yield from _unknown(f"cycles[{n}].prices", cycle.prices, contracts, "contracts")
+        for symbol in set(cycle.prices) & set(contracts):
+            try:
+                check_settlement_price(contracts[symbol], terms_for(contracts[symbol], terms), cycle.prices[symbol])
+            except Refusal as refusal:
+                yield f"cycles[{n}].prices", str(refusal)
+
+
+def _in_default(key: str, default: ScriptedDefault, books: Books) -> Iterator[Mistake]:
+    close_out, members = default.close_out, books.members
+    yield from _unknown(f"{key}.member", [default.member], members, "members")
+    if default.member in members and not members[default.member].fcm:
+        yield f"{key}.member", f"{default.member} is no FCM, and the plan covers FCMs alone (§2)."
+    yield from _unknown(f"{key}.close_out.to", [close_out.to], members, "members")
+    yield from _unknown(f"{key}.close_out.prices", close_out.prices, books.contracts, "contracts")
+    if close_out.prices and close_out.to in (None, default.member):
+        yield f"{key}.close_out.to", "name the other member that takes the positions at these prices."
+    for name, auction in (("auction", close_out.auction), ("customer_auction", close_out.customer_auction)):
+        bidders = [bid.member for bid in auction.bids] if auction else []
+        yield from _unknown(f"{key}.close_out.{name}.bids", bidders, members, "members")

@@ -1,0 +1,146 @@
+"""What came of it all, in figures: the document that `dmp drill run --json` prints."""
+
+from datetime import date
+from typing import Literal
+
+import polars as pl
+
+from activities.cftc_notice import CftcFacts
+from activities.settlement import open_in_default
+from playbook import defaults, funds
+from playbook.calendar import Instant
+from playbook.edition import Layer
+from playbook.ledger import added, suspense
+from playbook.members import Origin
+from playbook.model import Frozen
+from playbook.money import Money
+from playbook.records import Case, Cycle, Shares
+from store.transaction import Transaction
+
+Outcome = Literal["no-default", "covered", "positions-open", "uncovered", "haircuts", "partial-tear-up", "full-tear-up"]
+
+
+class CftcNotice(Frozen):
+    products: tuple[str, ...]
+    futures: int
+    options: int
+    swap_trades: int
+    swap_notional: Money
+    obligation: Money
+
+
+class DefaultResult(Frozen):
+    case: str
+    member: str
+    status: str
+    declared_at: Instant | None
+    cftc_notice: CftcNotice
+    loss: dict[Origin, Money]
+    waterfall: dict[Layer, Money]
+    survivors_gf: Shares
+    assessments: Shares
+    assessment_due: Instant | None
+    restorations: Shares
+    restoration_due: Instant | None
+    uncovered: Money
+    still_owed: Money
+
+
+class CoolingOff(Frozen):
+    first_day: date
+    last_day: date
+
+
+class CycleResult(Frozen):
+    date: date
+    available: Money
+    haircuts: Shares
+    customer_haircuts: Shares
+
+
+class Result(Frozen):
+    outcome: Outcome
+    currency: str
+    defaults: tuple[DefaultResult, ...]
+    cooling_off: tuple[CoolingOff, ...]
+    cycles: tuple[CycleResult, ...]
+    tear_up: dict[str, int]
+    reimbursed: Shares
+    uncovered: Money
+
+
+def result_of(tx: Transaction) -> Result:
+    ledger, recoveries = tx.ledger, tx.ledger.recoveries.values()
+    reimbursed: dict[str, int] = {}
+    for recovery in recoveries:
+        reimbursed = added(reimbursed, recovery.reimbursed)
+    return Result(
+        outcome=outcome_of(tx),
+        currency=tx.book.currency,
+        defaults=tuple(default_result(tx, case) for case in ledger.defaults()),
+        cooling_off=tuple(CoolingOff(first_day=p.first_day, last_day=p.last_day) for p in ledger.periods.values()),
+        cycles=tuple(_cycle(tx, cycle) for recovery in recoveries for cycle in recovery.cycles),
+        tear_up=_torn_up(tx),
+        reimbursed=reimbursed,
+        uncovered=uncovered(tx),
+    )
+
+
+def uncovered(tx: Transaction) -> int:
+    return sum(max(-tx.ledger.balance(suspense(recovery)), 0) for recovery in tx.ledger.recoveries)
+
+
+def outcome_of(tx: Transaction) -> Outcome:
+    recoveries = tx.ledger.recoveries.values()
+    if not tx.ledger.defaults():
+        return "no-default"
+    if any(recovery.tear_ups for recovery in recoveries):
+        return "full-tear-up" if tx.ledger.terminated else "partial-tear-up"
+    if any(recovery.cycles for recovery in recoveries):
+        return "haircuts"
+    if uncovered(tx):
+        return "uncovered"
+    return "positions-open" if open_in_default(tx).height else "covered"
+
+
+def default_result(tx: Transaction, case: Case) -> DefaultResult:
+    calls = [call for call in tx.ledger.calls.values() if call.case == case.id and call.amount]
+    restorations: dict[str, int] = {}
+    for call in calls:
+        if call.kind == "restoration":
+            restorations[call.member] = restorations.get(call.member, 0) + call.amount
+    return DefaultResult(
+        case=case.id,
+        member=case.member,
+        status=case.status,
+        declared_at=case.declared_at,
+        cftc_notice=CftcNotice(**tx.get(CftcFacts, case.id).model_dump(include=set(CftcNotice.model_fields))),
+        loss={origin: case.loss.of(origin) for origin in case.origins if case.loss.of(origin) > 0},
+        waterfall=funds.waterfall(case),
+        survivors_gf=case.shared.get("survivors_gf", {}),
+        assessments=case.shared.get("assessments", {}),
+        assessment_due=max((call.due for call in calls if call.kind == "assessment"), default=None),
+        restorations=restorations,
+        restoration_due=max((call.due for call in calls if call.kind == "restoration"), default=None),
+        uncovered=case.uncovered,
+        still_owed=sum(defaults.claim(tx.ledger, case).values()),
+    )
+
+
+def _keyed(rows: pl.DataFrame, keys: list[str], figure: pl.Expr) -> dict[str, int]:
+    sums = rows.group_by(key=pl.concat_str(keys, separator="/")).agg(figure=figure.sum())
+    sums = sums.filter(pl.col("figure") != 0).sort("key")
+    return dict(zip(sums["key"].to_list(), sums["figure"].to_list(), strict=True))
+
+
+def _cycle(tx: Transaction, cycle: Cycle) -> CycleResult:
+    shares = _keyed(tx.frame(cycle.customer_haircuts), ["member", "account"], pl.col("haircut"))
+    return CycleResult(date=cycle.day, available=cycle.available, haircuts=cycle.haircuts, customer_haircuts=shares)
+
+
+def _torn_up(tx: Transaction) -> dict[str, int]:
+    partial = [each for r in tx.ledger.recoveries.values() for each in r.tear_ups if each.kind != "full"]
+    if not partial:
+        return {}
+    lots = pl.concat([tx.frame(each.lots) for each in partial])
+    return _keyed(lots, ["member", "account", "symbol"], pl.col("quantity").abs())

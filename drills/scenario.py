@@ -1,0 +1,103 @@
+"""A scenario file: the books, what goes wrong and when, and what scripted people decide."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import ConfigDict, Field, JsonValue
+
+from activities.actions import TableInput
+from drills.market import Market
+from playbook.auction import Bid
+from playbook.calendar import Instant
+from playbook.close_out import Plan
+from playbook.edition import GateName, Ground
+from playbook.members import Clearinghouse
+from playbook.model import Frozen
+from playbook.money import Funds, Money, Price
+from playbook.policy import Policy
+from playbook.requests import PendingTransaction
+from playbook.tear_ups import Offer
+
+Verdict = Literal["approve", "reject"]
+
+
+class Unpaid(Frozen):
+    house: Funds = 0
+    customer: Funds = 0
+
+
+class ScriptedAuction(Frozen):
+    bids: tuple[Bid, ...] = ()
+    pricing: Literal["pay-as-bid", "uniform"] = "pay-as-bid"
+    reserve: Money | None = None
+
+
+class ScriptedCloseOut(Frozen):
+    auction: ScriptedAuction | None = None
+    customer_auction: ScriptedAuction | None = None
+    prices: dict[str, Price] = Field(default_factory=dict)
+    to: str | None = None
+    costs: Funds = 0
+    plans: tuple[Plan, ...] = ()
+    """Whole plans, proposed one after another, in place of the keys above."""
+
+
+class ScriptedDefault(Frozen):
+    member: str
+    at: Instant
+    unpaid: Unpaid = Field(default_factory=Unpaid)
+    close_out: ScriptedCloseOut = Field(default_factory=ScriptedCloseOut)
+    votes: tuple[Literal["president", "head-of-clearing", "cro", "cfo", "cco"], ...] | None = None
+    ground: Ground = "funds"
+    source: Literal["member-notice", "concern"] = "concern"
+    guarantor_pays: Funds | None = None
+    """All that is demanded, if not given."""
+
+
+class Decisions(Frozen):
+    surplus: Verdict = "approve"
+    haircuts: Verdict = "approve"
+    haircut_days: int | None = None
+    tear_up: Literal["partial", "full"] = "partial"
+    volunteers: tuple[Offer, ...] = ()
+    reject_once: tuple[GateName, ...] = ()
+    """Gates whose first proposal is rejected."""
+
+
+class ScriptedCycle(Frozen):
+    date: date
+    prices: dict[str, Price] = Field(default_factory=dict)
+    variation: TableInput | None = None
+    arrives: Instant | None = None
+    """For prices that are late."""
+
+
+class Event(Frozen):
+    """Something that an operator does: `do` names the action, and the other keys are its own."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, JsonValue]
+    at: Instant
+    do: str
+
+
+class Scenario(Frozen):
+    title: str = ""
+    about: str = ""
+    edition: str = "ccus-2026"
+    currency: Annotated[str, Field(pattern=r"^\S{1,8}$")] = "USD"
+    policy: Policy = Field(default_factory=Policy)
+    clearinghouse: Clearinghouse = Field(default_factory=Clearinghouse)
+    members: TableInput
+    contracts: TableInput | None = None
+    positions: TableInput | None = None
+    extract: bool = False
+    terms: str | None = None
+    """A folder with the terms of further products."""
+    defaults: tuple[ScriptedDefault, ...] = ()
+    non_payers: tuple[str, ...] = ()
+    decisions: Decisions = Field(default_factory=Decisions)
+    cycles: tuple[ScriptedCycle, ...] = ()
+    events: tuple[Event, ...] = ()
+    pending: tuple[PendingTransaction, ...] = ()
+    market: Market = Field(default_factory=Market)

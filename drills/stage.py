@@ -1,0 +1,116 @@
+"""Setting a drill up: its own folder, store, Temporal server and simulated outside world."""
+
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import ExitStack, asynccontextmanager, contextmanager
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+from activities import books
+from activities.consequences import transaction
+from activities.outside.client import Outside
+from drills.cast import Cast
+from drills.loading import Drill
+from drills.simulator import Simulator
+from drills.venue import Venue
+from hosting.embedded import EmbeddedTemporal
+from hosting.home import Home
+from hosting.installation import Installation
+from hosting.settings import Settings
+from hosting.temporal import connect
+from playbook.model import Refusal
+from playbook.requests import Settlement, Variation
+from playbook.signatures import PrivateKey, public_key
+from playbook.terms import checked
+from store import founding
+from store.database import Store
+from store.keys import key_at
+from worker import working
+
+TASK_QUEUE = "dmp-drill"
+STATE = "state"
+
+
+@dataclass(frozen=True)
+class Stage:
+    drill: Drill
+    home: Home
+    key: PrivateKey
+    installation: Installation
+    simulator: Simulator
+    temporal: EmbeddedTemporal
+
+    @property
+    def cast(self) -> Cast:
+        return Cast(self.key)
+
+
+@contextmanager
+def claimed(folder: Path, drill: Drill) -> Iterator[Home]:
+    """A folder serves one scenario, and one process at a time."""
+    if folder.exists() and not folder.is_dir():
+        raise Refusal(f"--out: {folder} is a file. Name a folder.")
+    home = Home(folder / STATE)
+    with home.locked(f"Another process is running the drill in {folder}."):
+        mark = home.folder / "scenario"
+        if (known := mark.read_text() if mark.exists() else "") and known != drill.fingerprint:
+            raise Refusal(f"{folder} holds a drill of another scenario, or of other books. Choose another folder.")
+        if not known:
+            mark.write_text(drill.fingerprint)
+        yield home
+
+
+def prepare(store: Store, drill: Drill, key: PrivateKey, live_at: datetime | None = None) -> None:
+    """Found the store, enroll the cast and load the books, unless that is done. `live_at` tries live timers."""
+    clock = None if live_at else drill.begins
+    kind: founding.Kind = "live" if live_at else "drill"
+    realm = founding.found(store, kind, drill.name, public_key(key), drill.edition, drill.scenario.policy, clock)
+    if realm.key != public_key(key):
+        raise Refusal("This database holds another drill. Give an empty one, or the folder that went with it.")
+    with transaction(store, "facilitator", live_at) as tx:
+        if not tx.book.loaded_at:
+            tx.note("drill.begun", "3.3", "", f"The drill begins: {drill.name}", about=drill.scenario.about)
+            books.load(tx, drill.books, drill.terms)
+            Cast(key).enroll(tx, drill.edition)
+
+
+def simulator_for(drill: Drill, now: Callable[[], datetime], state: Path | None = None) -> Simulator:
+    cycles = {cycle.date: cycle for cycle in drill.scenario.cycles}
+
+    def settlement(day: date) -> Settlement | None:
+        if not (cycle := cycles.get(day)):
+            return Settlement(day=day)
+        if cycle.arrives and now() < cycle.arrives:
+            return None
+        rows = drill.variations[day].iter_rows(named=True) if day in drill.variations else None
+        return Settlement(day=day, prices=cycle.prices, variation=rows and tuple(Variation(**row) for row in rows))
+
+    venue = Venue(drill.scenario.market, checked(drill.books.contracts, drill.terms), drill.terms)
+    pending = drill.scenario.pending
+    return Simulator(
+        now=now, state=state, books=drill.books, settlements=settlement, pending=pending, execute=venue.execute
+    )
+
+
+@asynccontextmanager
+async def staged(drill: Drill, folder: Path, settings: Settings, database: str | None = None) -> AsyncIterator[Stage]:
+    """All that a drill runs on, with a worker. It takes no address from `settings`, so it reaches nothing live."""
+    with ExitStack() as stack:
+        home = stack.enter_context(claimed(folder, drill))
+        temporal = stack.enter_context(EmbeddedTemporal(home.folder, settings.temporal_binary))
+        store = Store(database or home.database_url)
+        stack.callback(store.close)
+        key = key_at(home.signing_key)
+        prepare(store, drill, key)
+
+        def now() -> datetime:
+            with store.read() as tx:
+                return tx.now
+
+        simulator = simulator_for(drill, now, home.folder / "simulator.jsonl")
+        outside = Outside(simulator.endpoints, drill=True, transport=simulator.transport)
+        await temporal.ready()
+        stack.enter_context(home.serving(temporal.address, TASK_QUEUE))
+        installation = Installation(store, await connect(settings, temporal.address), TASK_QUEUE)
+        async with working(installation, outside):
+            yield Stage(drill, home, key, installation, simulator, temporal)

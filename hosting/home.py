@@ -1,0 +1,93 @@
+"""The folder of an embedded installation, or of a drill."""
+
+import fcntl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from hosting.settings import Settings
+from playbook.model import Refusal
+from store import schema
+from store.database import Store, sqlite_url
+
+
+@dataclass(frozen=True)
+class Home:
+    folder: Path
+
+    @property
+    def database(self) -> Path:
+        return self.folder / "dmp.db"
+
+    @property
+    def database_url(self) -> str:
+        return sqlite_url(self.database)
+
+    @property
+    def signing_key(self) -> Path:
+        return self.folder / "signing.key"
+
+    @contextmanager
+    def locked(self, otherwise: str) -> Iterator[None]:
+        self.folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with (self.folder / "lock").open("w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise Refusal(otherwise) from None
+            yield
+
+    @contextmanager
+    def serving(self, address: str, task_queue: str) -> Iterator[None]:
+        """Let other commands find the embedded Temporal. The lock shows that the address is not a dead process's."""
+        with (self.folder / "address").open("w") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            print(address, task_queue, file=file, flush=True)
+            yield
+
+    @property
+    def is_embedded(self) -> bool:
+        return (self.folder / "address").exists()
+
+    def server(self) -> tuple[str, str] | None:
+        """The embedded Temporal's address and task queue, while it runs."""
+        with (self.folder / "address").open() as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                address, _, task_queue = file.read().strip().partition(" ")
+                return (address, task_queue) if address else None
+        return None
+
+
+def home_of(settings: Settings) -> Home:
+    """A drill's folder may be named in place of the state inside it."""
+    state = Home(settings.home / "state")
+    return state if (state.folder / "scenario").exists() else Home(settings.home)
+
+
+def database_url(settings: Settings) -> str:
+    """A drill's folder has its own store, whatever database the environment names."""
+    home = home_of(settings)
+    if settings.database_url and not ((home.folder / "scenario").exists() and home.database.exists()):
+        return settings.database_url.get_secret_value()
+    return home.database_url
+
+
+def signing_key_path(settings: Settings) -> Path:
+    home = home_of(settings)
+    return home.signing_key if (home.folder / "scenario").exists() else settings.signing_key or home.signing_key
+
+
+def open_store(settings: Settings) -> Store:
+    """The store that is there. Nothing is created."""
+    home = home_of(settings)
+    if not settings.database_url and not home.database.exists():
+        raise Refusal(f"Nothing is set up in {home.folder}. Run `dmp up`, or name the folder with --home or DMP_HOME.")
+    store = Store(database_url(settings))
+    if (revision := store.revision()) != schema.REVISION:
+        raise Refusal(
+            f"The database's schema is {revision or 'empty'}, not {schema.REVISION}. Run `dmp database migrate`."
+        )
+    return store

@@ -1,0 +1,103 @@
+"""Opening and declaring a default, and the cooling-off period that it starts or extends (§3.4, §3.11)."""
+
+from datetime import date, datetime, time
+
+from playbook import calls
+from playbook.calendar import DAY, at, day_of
+from playbook.ledger import Ledger
+from playbook.members import ORIGINS
+from playbook.model import Refusal
+from playbook.money import Cents
+from playbook.records import ByOrigin, Call, Case, Period
+from playbook.waterfall import total
+
+
+def open_case_of(ledger: Ledger, member: str) -> Case | None:
+    return next(
+        (c for c in ledger.cases.values() if c.member == member and (c.status == "potential" or c.in_default)), None
+    )
+
+
+def open_case(ledger: Ledger, member: str, rules: str, by: str, **details: object) -> Case:
+    """A new potential default, or the case that the member has open already (§3.4)."""
+    if not ledger.member(member).fcm:
+        raise Refusal(f"{member} is no FCM, and the plan covers FCMs alone (§2).")
+    if existing := open_case_of(ledger, member):
+        return existing
+    number = f"D-{len(ledger.cases) + 1:04d}"
+    opening = {"id": number, "member": member, "rules": rules, "opened_at": ledger.now, "opened_by": by}
+    ledger.cases[number] = Case.model_validate(opening | details)
+    return ledger.cases[number]
+
+
+def debts(ledger: Ledger, member: str) -> list[Call]:
+    """Its unpaid assessments and house pays, due yet or not. A customer pay counts once it is missed."""
+    owed = (call for call in calls.receivables(ledger) if call.member == member and not call.joined)
+    return [call for call in owed if call.origin == "house" or call.missed]
+
+
+def obligation(ledger: Ledger, case: Case) -> ByOrigin:
+    """What a member would be declared in default for."""
+    owed = case.unpaid
+    for call in debts(ledger, case.member):
+        owed = owed.plus(call.origin, call.unpaid)
+    return owed
+
+
+def declare(ledger: Ledger, number: str) -> Case:
+    case = ledger.cases[number]
+    requirements = {member.id: member.gf_requirement for member in ledger.members.values() if member.fcm}
+    period = _cooling_off(ledger, case, requirements)
+    ledger.update(number, status="declared", declared_at=ledger.now, period=period.id, requirements=requirements)
+    for origin in ORIGINS:
+        ledger.add_loss(number, origin, case.unpaid.of(origin), "Unpaid at the default")
+    for call in debts(ledger, case.member):
+        calls.join(ledger, call, number)
+    return ledger.cases[number]
+
+
+def miss(ledger: Ledger, call: Call, rules: str) -> Case | None:
+    """A missed call opens a default for the member, or joins the one that it has (§3.4, §3.8)."""
+    call = ledger.calls[call.id] = call.but(missed=True)
+    if call.kind == "guarantee" or not ledger.members[call.member].fcm:
+        return None
+    note = f"Missed {call.kind} {call.id}"
+    case = open_case(ledger, call.member, rules, "system", source="missed-call", note=note)
+    if case.status == "declared" and call.is_debt and not call.joined:
+        calls.join(ledger, call, case.id)
+    return case
+
+
+def _cooling_off(ledger: Ledger, case: Case, requirements: dict[str, Cents]) -> Period:
+    today = day_of(ledger.now)
+    period = next((each for each in ledger.periods.values() if today <= each.last_day and not each.closed), None)
+    period = period or Period(
+        id=f"P-{len(ledger.periods) + 1:04d}",
+        rules=case.rules,
+        first_day=today,
+        last_default=today,
+        last_day=today,
+        requirements=requirements,
+    )
+    return roll(ledger, period, today)
+
+
+def roll(ledger: Ledger, period: Period, last_default: date) -> Period:
+    last_day = ledger.calendar.business_days_after(last_default, ledger.edition(period).cooling_off.business_days)
+    ledger.periods[period.id] = period.but(last_default=last_default, last_day=last_day)
+    return ledger.periods[period.id]
+
+
+def period_ends(period: Period) -> datetime:
+    return at(period.last_day + DAY, time(0))
+
+
+def claim(ledger: Ledger, case: Case) -> dict[str, Cents]:
+    """What a defaulter still owes: all that others bore and have not got back, and its unpaid restorations."""
+    restorations = (c for c in ledger.calls.values() if c.member == case.member and c.kind == "restoration")
+    parts = {
+        "Borne by the clearinghouse and other members": total(case.shared) - total(case.repaid),
+        "Uncovered, or met by haircuts": case.uncovered + case.gap.total - case.made_good,
+        "Unpaid restorations": sum(call.outstanding for call in restorations),
+    }
+    return {part: amount for part, amount in parts.items() if amount}

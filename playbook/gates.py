@@ -1,0 +1,174 @@
+"""A gate stays shut until its quorum signs. Time never opens it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal, get_args
+
+from playbook.calendar import Instant
+from playbook.decisions import Decision, Verdict
+from playbook.edition import Committee, GateName, Office, Quorum
+from playbook.model import Frozen, Record, Refusal
+from playbook.roster import Person, holder
+
+
+class Table(Frozen):
+    title: str
+    columns: tuple[str, ...]
+    """A column whose name starts with ">" holds figures."""
+    rows: tuple[tuple[str, ...], ...]
+
+
+class Proposal(Frozen):
+    """Exactly what an approver reads and signs."""
+
+    title: str
+    summary: str
+    text: str = ""
+    tables: tuple[Table, ...] = ()
+    attachment: str = ""
+    """The digest of a table too long to show."""
+
+
+class Vote(Frozen):
+    person: str
+    office: Office
+    seat: str
+    verdict: Verdict
+    reason: str
+    via: str
+    key: str
+    at: Instant
+    wall_time: Instant
+
+
+class Awaited(Record):
+    """Something that a workflow waits for from people."""
+
+    case: str
+    step: str
+    """The key of the step that waits."""
+    opened_at: Instant
+    opened_wall_time: Instant
+    due: Instant
+    chased: int = 0
+    """Reminders and escalations sent."""
+    closed_at: Instant | None = None
+
+
+class Gate(Awaited):
+    name: GateName
+    quorum: Quorum
+    proposal: Proposal
+    digest: str
+    basis: str = ""
+    """The facts on which the proposal rests. If they change, it is withdrawn and made anew."""
+    proposer: str = ""
+    recused: tuple[str, ...] = ()
+    """Firms whose people neither see nor decide it."""
+    excluded: tuple[str, ...] = ()
+    """People who may not vote on it."""
+    votes: tuple[Vote, ...] = ()
+    state: Literal["open", "approved", "rejected", "withdrawn"] = "open"
+
+    @property
+    def approved(self) -> bool:
+        return self.state == "approved"
+
+    @property
+    def objections(self) -> str:
+        return "; ".join(f"{vote.person}: {vote.reason}" for vote in self.votes if vote.verdict == "reject")
+
+
+@dataclass(frozen=True)
+class Electorate:
+    roster: Mapping[str, Person]
+    quorums: Mapping[Committee, int]
+    """Where a committee's quorum is not a majority of its seats."""
+
+    def seats(self, committee: Committee) -> int:
+        return sum(committee in person.roles for person in self.roster.values())
+
+    def needed(self, committee: Committee) -> int:
+        return self.quorums.get(committee, self.seats(committee) // 2 + 1)
+
+    def describe(self, quorum: Quorum) -> str:
+        bodies = " or ".join(f"{self.needed(c)} of the {c}" for c in quorum.committees)
+        heard = f", with input from the {' and the '.join(quorum.input)}" if quorum.input else ""
+        return (bodies or f"{quorum.votes} of {', '.join(quorum.officers)}") + heard
+
+    def counted(self, gate: Gate) -> list[Vote]:
+        """A vote stops counting on an open gate when its person, key or office goes."""
+
+        def stands(vote: Vote) -> bool:
+            person = self.roster[vote.person]
+            gone = person.revoked or vote.key in person.old_keys or person.firm in gate.recused
+            return not gone and holder(person, vote.office, self.roster) is not None
+
+        return [vote for vote in gate.votes if gate.state != "open" or stands(vote)]
+
+    def seat(self, gate: Gate, person: Person, office: Office) -> str:
+        """The seat in which a person would vote. Refuses one who may not."""
+        quorum = gate.quorum
+        if office not in (*quorum.officers, *quorum.committees, *quorum.input):
+            raise Refusal(f"Wrong office: {office} has no say on {gate.id}. It takes {self.describe(quorum)}.")
+        if not (principal := holder(person, office, self.roster)):
+            raise Refusal(f"Wrong office: {person.id} is not enrolled as {office}.")
+        if firms := {person.firm, principal.firm} & set(gate.recused):
+            raise Refusal(f"{person.id} is recused from {gate.id}, being from {min(map(str, firms))}.")
+        if person.id in gate.excluded:
+            raise Refusal(f"{gate.id} needs a second person: {person.id} proposed it or is its subject.")
+        seat = f"{office}/{principal.id}" if office in get_args(Committee) else office
+        for vote in self.counted(gate):
+            # Giving one body's input and voting in another are different acts.
+            if vote.person == person.id and (vote.office == office or not {vote.office, office} & set(quorum.input)):
+                raise Refusal(f"Second vote: {person.id} has already voted on {gate.id}, and counts once.")
+            if vote.seat == seat:
+                raise Refusal(f"Second vote: {vote.person} has already voted in that seat on {gate.id}.")
+        return seat
+
+    def offices_open_to(self, gate: Gate, person: Person) -> list[Office]:
+        """The offices in which a person can still vote on this gate."""
+        offices: list[Office] = []
+        for office in (*gate.quorum.officers, *gate.quorum.committees, *gate.quorum.input):
+            try:
+                self.seat(gate, person, office)
+            except Refusal:
+                continue
+            offices.append(office)
+        return offices if gate.state == "open" and not person.revoked else []
+
+    def awaited(self, gate: Gate) -> list[Person]:
+        return [person for person in self.roster.values() if self.offices_open_to(gate, person)]
+
+    def cast(self, gate: Gate, decision: Decision, key: str, at: datetime, wall_time: datetime) -> Gate:
+        """The gate with this vote added. The caller has checked the signature."""
+        if gate.state == "withdrawn":
+            raise Refusal(f"Changed proposal: {gate.id} was withdrawn. Read what awaits you now.")
+        if decision.proposal != gate.digest:
+            raise Refusal(f"Changed proposal: this decision was signed over another text than that of {gate.id}.")
+        seat = self.seat(gate, self.roster[decision.person], decision.office)
+        if gate.state != "open":
+            raise Refusal(f"{gate.id} is already {gate.state}.")
+        if decision.verdict != "approve" and not decision.reason.strip():
+            raise Refusal("Give a reason: a rejection or a body's input is recorded with one.")
+        if decision.verdict == "input" and decision.office not in gate.quorum.input:
+            raise Refusal(f"The {decision.office} decides {gate.id}. Approve or reject it.")
+        details = decision.model_dump(include={"person", "office", "verdict", "reason", "via"})
+        return gate.but(votes=(*gate.votes, Vote(**details, seat=seat, key=key, at=at, wall_time=wall_time)))
+
+    def outcome(self, gate: Gate) -> Literal["open", "approved", "rejected"]:
+        quorum, votes = gate.quorum, self.counted(gate)
+        bodies: list[tuple[tuple[Office, ...], int, int]] = [
+            ((committee,), self.needed(committee), self.seats(committee)) for committee in quorum.committees
+        ] or [(quorum.officers, quorum.votes, len(quorum.officers) if quorum.votes > 1 else 1)]
+        heard = {vote.office for vote in votes} >= set(quorum.input)
+        carried = refused = False
+        for offices, needed, seats in bodies:
+            ayes = {vote.person for vote in votes if vote.office in offices and vote.verdict == "approve"}
+            noes = sum(vote.office in offices and vote.verdict == "reject" for vote in votes)
+            carried |= len(ayes) >= needed and ayes != {gate.proposer}
+            refused |= noes > max(seats - needed, 0)
+        if carried:
+            return "approved" if heard else "open"
+        return "rejected" if refused else "open"

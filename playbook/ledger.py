@@ -1,0 +1,166 @@
+"""The double-entry ledger, as one transaction sees it. The store loads it, a rule changes it, the store saves it."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import NamedTuple
+
+from playbook.calendar import Calendar
+from playbook.edition import Edition
+from playbook.members import Member, Origin
+from playbook.model import Refusal
+from playbook.money import LARGEST_AMOUNT, Cents, pretty
+from playbook.records import Call, Case, LossItem, Period, Recovery, Rules
+
+BANK = "/bank"
+"""The world outside: whatever is paid in comes from here, and whatever is paid out goes here."""
+MARKET = "/market"
+"""Those to whom a default's losses are owed."""
+ROUNDING = "/rounding"
+
+
+def account(party: str, fund: str) -> str:
+    """A fund of a member or of the clearinghouse. It can never be overdrawn."""
+    return f"{party}:{fund}"
+
+
+def suspense(record: str) -> str:
+    """The account of a default, a call or a recovery. Below zero, it shows what is still wanting."""
+    return f"/{record}"
+
+
+class Posting(NamedTuple):
+    source: str
+    target: str
+    amount: Cents
+
+
+class Payout(NamedTuple):
+    case: str
+    reason: str
+    portfolio: str
+    amount: Cents
+
+
+def added(shares: Mapping[str, Cents], more: Mapping[str, Cents], sign: int = 1) -> dict[str, Cents]:
+    sums = Counter(shares)
+    sums.update({party: sign * amount for party, amount in more.items()})
+    return {party: sums[party] for party in sorted(sums) if sums[party]}
+
+
+@dataclass
+class Ledger:
+    now: datetime
+    calendar: Calendar
+    rules: dict[str, Rules]
+    members: dict[str, Member] = field(default_factory=dict)
+    cases: dict[str, Case] = field(default_factory=dict)
+    calls: dict[str, Call] = field(default_factory=dict)
+    periods: dict[str, Period] = field(default_factory=dict)
+    recoveries: dict[str, Recovery] = field(default_factory=dict)
+    balances: dict[str, Cents] = field(default_factory=dict)
+    postings: list[Posting] = field(default_factory=list)
+    payouts: list[Payout] = field(default_factory=list)
+
+    def draft(self) -> "Ledger":
+        """A copy on which to try something out."""
+        return replace(
+            self, **{name: value.copy() for name, value in vars(self).items() if type(value) in (dict, list)}
+        )
+
+    def balance(self, name: str) -> Cents:
+        return self.balances.get(name, 0)
+
+    def fund(self, party: str, fund: str) -> Cents:
+        return self.balance(account(party, fund))
+
+    def post(self, source: str, target: str, amount: Cents) -> None:
+        if amount < 0:
+            source, target, amount = target, source, -amount
+        if amount:
+            self.postings.append(Posting(source, target, amount))
+            self.balances[source] = self.balance(source) - amount
+            self.balances[target] = self.balance(target) + amount
+
+    def pay_out(self, source: str, portfolio: str, amount: Cents, case: str, reason: str) -> None:
+        """Send money to `member/origin`. What is due to the house of a member in default is held for its estate."""
+        member, _, origin = portfolio.partition("/")
+        if origin == "house" and self.default_of(member):
+            self.post(source, account(member, "estate"), amount)
+        elif amount:
+            self.post(source, BANK, amount)
+            self.payouts.append(Payout(case, reason, portfolio, amount))
+
+    def member(self, member: str) -> Member:
+        if member not in self.members:
+            raise Refusal(f'The books have no member "{member}". See `dmp books show`.')
+        return self.members[member]
+
+    def case(self, case: str) -> Case:
+        if case not in self.cases:
+            raise Refusal(f'There is no default "{case}". See `dmp default list`.')
+        return self.cases[case]
+
+    def declared(self, case: str) -> Case:
+        if (found := self.case(case)).status != "declared":
+            raise Refusal(f"{case} is {found.status.replace('-', ' ')}. This needs a declared default that is open.")
+        return found
+
+    def update(self, case: str, **changes: object) -> Case:
+        self.cases[case] = self.cases[case].but(**changes)
+        return self.cases[case]
+
+    def edition(self, of: Case | Period | Recovery) -> Edition:
+        return self.rules[of.rules].edition
+
+    def defaults(self) -> list[Case]:
+        """Every default that was ever declared: by time, then by member."""
+        return sorted((c for c in self.cases.values() if c.declared_at), key=lambda c: (c.declared_at, c.member))
+
+    def default_of(self, member: str) -> Case | None:
+        return next((case for case in self.cases.values() if case.member == member and case.in_default), None)
+
+    def portfolios_in_default(self) -> dict[tuple[str, Origin], str]:
+        return {(c.member, origin): c.id for c in self.defaults() if c.in_default for origin in c.origins}
+
+    def survivors(self) -> dict[str, Member]:
+        failed = {case.member for case in self.cases.values() if case.in_default}
+        return {member.id: member for member in self.members.values() if member.fcm and member.id not in failed}
+
+    def open_recovery(self) -> Recovery | None:
+        return next((recovery for recovery in self.recoveries.values() if recovery.stage != "closed"), None)
+
+    @property
+    def terminated(self) -> bool:
+        """After a full tear-up nothing more is called (§3.10)."""
+        return any(tear_up.kind == "full" for each in self.recoveries.values() for tear_up in each.tear_ups)
+
+    def add_loss(self, case: str, origin: Origin, amount: Cents, cause: str, owed_to: str = MARKET) -> None:
+        """Revise a default's loss, up or down. Nothing is drawn or repaid until the revision is confirmed."""
+        if not amount:
+            return
+        before = self.cases[case]
+        if abs(before.loss.of(origin) + amount) > LARGEST_AMOUNT:
+            raise Refusal(f"{pretty(amount)} would take the loss past the largest amount, {pretty(LARGEST_AMOUNT)}.")
+        self.post(suspense(case), owed_to, amount)
+        self.update(
+            case,
+            items=(*before.items, LossItem(at=self.now, origin=origin, amount=amount, cause=cause, owed_to=owed_to)),
+            loss=before.loss.plus(origin, amount),
+            customer_in_default=before.customer_in_default or origin == "customer",
+            revision=before.revision + 1,
+            revised_by="",
+        )
+
+    def check(self) -> None:
+        """The accounts agree with the records. The store runs this before it saves anything."""
+        touched = {name for posting in self.postings for name in posting[:2]}
+        if overdrawn := [name for name in touched if ":" in name and self.balances[name] < 0]:
+            raise ArithmeticError(f"The ledger would overdraw {', '.join(sorted(overdrawn))}.")
+        for case in self.cases.values():
+            if case.is_met and self.balance(suspense(case.id)):
+                raise ArithmeticError(f"The draws of {case.id} do not add up to its loss.")
+        for call in self.calls.values():
+            if call.outstanding < 0 or (call.is_debt and self.balance(suspense(call.id)) != -call.outstanding):
+                raise ArithmeticError(f"The account of call {call.id} does not show what is outstanding.")

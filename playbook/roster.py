@@ -1,0 +1,49 @@
+"""Who may sign what."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from playbook.edition import Office
+from playbook.members import Id
+from playbook.model import Record, Refusal
+
+Role = Literal[Office, "member", "facilitator", "auditor"]
+
+
+class Person(Record):
+    id: Id
+    name: str = ""
+    roles: tuple[Role, ...] = ()
+    key: str | None = None
+    firm: str | None = None
+    """The clearing member that this person works for."""
+    deputy_for: str | None = None
+    """A deputy may vote in the other's seat. The seat still votes once."""
+    email: str = ""
+    subject: str | None = None
+    """The person's OpenID Connect subject."""
+    revoked: bool = False
+    old_keys: tuple[str, ...] = ()
+
+
+def holder(person: Person, role: Role, roster: Mapping[str, Person]) -> Person | None:
+    """In whose name a person holds a role: their own, or that of the one for whom they deputize."""
+    principal = roster.get(person.deputy_for or "")
+    return next((each for each in (person, principal) if each and role in each.roles), None)
+
+
+def roles_of(person: Person, roster: Mapping[str, Person]) -> tuple[Role, ...]:
+    principal = roster.get(person.deputy_for or "")
+    return () if person.revoked else tuple(dict.fromkeys(person.roles + (principal.roles if principal else ())))
+
+
+def signer(person_id: str, key: str, via: str, roster: Mapping[str, Person], console_key: str) -> Person:
+    """The person behind a signature, if the roster trusts its key for them."""
+    person = roster.get(person_id)
+    if person and key in person.old_keys:
+        raise Refusal(f"This key of {person_id} has been revoked. Sign with the key that is enrolled now.")
+    if not person or key != (console_key if via == "console" else person.key):
+        raise Refusal(f"Unknown key: the roster does not hold it for {person_id}. See `dmp roster list`.")
+    if person.revoked:
+        raise Refusal(f"The key of {person_id} has been revoked.")
+    return person

@@ -1,0 +1,124 @@
+"""The store: one SQLite file or one PostgreSQL database."""
+
+import json
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from playbook.model import Refusal
+from store import schema
+from store.cache import Cache
+from store.transaction import Transaction
+
+_WRITES_WAIT_SECONDS = 60
+
+
+class News(NamedTuple):
+    id: int
+    workflow: str
+    topics: list[str]
+
+
+def sqlite_url(path: Path) -> str:
+    return sa.URL.create("sqlite", database=str(path.resolve())).render_as_string()
+
+
+class Store:
+    def __init__(self, url: str) -> None:
+        self.engine = _engine(url)
+        self.is_sqlite = self.engine.dialect.name == "sqlite"
+        self._cache = Cache()
+        self._writing = threading.Lock()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def read(self, now: datetime | None = None) -> Iterator[Transaction]:
+        """A consistent view. Nothing that is changed in it is saved."""
+        with self.engine.connect() as connection:
+            connection.exec_driver_sql("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+            head = connection.execute(sa.select(schema.head)).one()
+            yield Transaction(connection, self._cache, head, "reader", now or datetime.now(UTC))
+
+    @contextmanager
+    def write(self, actor: str, now: datetime | None = None) -> Iterator[Transaction]:
+        """Records, postings, journal entries and news are saved together, or not at all."""
+        with self.begin() as connection:
+            head = connection.execute(sa.select(schema.head).with_for_update()).one()
+            tx = Transaction(connection, self._cache, head, actor, now or datetime.now(UTC))
+            yield tx
+            tx.save()
+            connection.commit()
+            tx.remember()
+
+    @contextmanager
+    def begin(self) -> Iterator[sa.Connection]:
+        """A connection that may write. The caller commits."""
+        with self._writing, self.engine.connect() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def revision(self) -> str | None:
+        with self.engine.connect() as connection:
+            if not sa.inspect(connection).has_table("alembic_version"):
+                return None
+            return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))  # type: ignore[no-any-return]
+
+    def migrate(self) -> None:
+        if self.revision() == schema.REVISION:
+            return
+        from alembic import command, util
+        from alembic.config import Config
+
+        with self.begin() as connection:
+            if not self.is_sqlite:
+                connection.exec_driver_sql("SELECT pg_advisory_xact_lock(3916)")
+            config = Config(attributes={"connection": connection})
+            config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
+            try:
+                command.upgrade(config, "head")
+            except util.CommandError as error:
+                raise Refusal(f"This database was written by a later version. Upgrade dmp. ({error})") from None
+            connection.commit()
+
+    def news(self, after: int | None = None) -> list[News]:
+        """What is still to be sent, or all that came after an id."""
+        outbox = schema.outbox.c
+        wanted = outbox.sent == sa.false() if after is None else outbox.id > after
+        with self.engine.connect() as connection:
+            rows = connection.execute(sa.select(schema.outbox).where(wanted).order_by(outbox.id))
+            return [News(row.id, row.workflow, json.loads(row.topics)) for row in rows]
+
+    def mark_sent(self, ids: Collection[int]) -> None:
+        with self.begin() as connection:
+            connection.execute(sa.update(schema.outbox).where(schema.outbox.c.id.in_(ids)).values(sent=True))
+            connection.commit()
+
+
+def _engine(url: str) -> sa.Engine:
+    scheme, _, rest = url.partition("://")
+    if scheme in ("postgres", "postgresql", "postgresql+psycopg"):
+        waits = {"connect_timeout": 10, "options": f"-c idle_in_transaction_session_timeout={_WRITES_WAIT_SECONDS}s"}
+        return sa.create_engine(
+            f"postgresql+psycopg://{rest}", pool_pre_ping=True, hide_parameters=True, connect_args=waits
+        )
+    if scheme != "sqlite" or rest in ("", "/", "/:memory:"):
+        raise Refusal("The database must be a URL like postgresql://user@host/name or sqlite:///file.db.")
+    # The store begins transactions itself, so that a writer takes the lock before it reads.
+    engine = sa.create_engine(
+        url, hide_parameters=True, connect_args={"timeout": _WRITES_WAIT_SECONDS, "isolation_level": None}
+    )
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "recursive_triggers=ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    return engine

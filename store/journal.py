@@ -1,0 +1,53 @@
+"""The journal: each line holds the hash of the one before, and an export ends in a signed seal."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+
+from pydantic import Field, JsonValue
+
+from playbook.calendar import Instant
+from playbook.model import Frozen
+from playbook.signatures import PrivateKey, canonical, public_key, sign
+
+GENESIS = "0" * 64
+
+
+class Entry(Frozen):
+    seq: int = 0
+    at: Instant
+    """The time of the default: in a drill, the drill's clock."""
+    wall_time: Instant
+    case: str
+    actor: str
+    section: str
+    event: str
+    summary: str
+    data: dict[str, JsonValue] = Field(default_factory=dict)
+    postings: tuple[tuple[str, str, str], ...] = ()
+    """From, to and amount of all that the transaction moved, on its last entry."""
+    previous: str = GENESIS
+    hash: str = ""
+
+
+class Seal(Frozen):
+    entries: int
+    last: str
+    key: str
+
+
+def chained(entry: Entry) -> tuple[str, str]:
+    """An entry's hash, and its line: its canonical JSON, with the hash of that put in front."""
+    body = canonical(entry.model_dump(mode="json", exclude={"hash"}))
+    own = hashlib.sha256(body).hexdigest()
+    return own, f'{{"hash":"{own}",{body[1:].decode()}'
+
+
+def seal_line(seal: Seal, signature: str) -> str:
+    return canonical({"seal": seal.model_dump(), "signature": signature}).decode()
+
+
+def sealed(lines: Sequence[str], key: PrivateKey) -> bytes:
+    """The journal as a file."""
+    seal = Seal(entries=len(lines), last=json.loads(lines[-1])["hash"], key=public_key(key))
+    return "\n".join([*lines, seal_line(seal, sign(key, "seal", seal)), ""]).encode()

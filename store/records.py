@@ -1,0 +1,102 @@
+"""What the store keeps beside the ledger's own records."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Literal
+
+from pydantic import Field
+
+from playbook.calendar import Instant
+from playbook.contracts import Contract
+from playbook.model import Record
+from playbook.money import Money
+from playbook.policy import Policy
+from playbook.records import Shares
+from playbook.terms import Terms
+
+
+class Realm(Record):
+    """This installation or drill. Its id is part of every signed decision, so none counts anywhere else."""
+
+    kind: Literal["live", "drill"]
+    title: str
+    key: str
+    """The public key that seals the journal and signs for people on the console."""
+    rules: str
+    policy: Policy = Field(default_factory=Policy)
+    console_url: str = ""
+    """Where the links in notices lead."""
+    roster_locked: bool = False
+    clock: Instant | None = None
+    """The time in a drill."""
+
+
+class Book(Record):
+    """The contracts, and the digest of the snapshot of positions."""
+
+    id: str = "book"
+    currency: str = "USD"
+    contracts: dict[str, Contract] = Field(default_factory=dict)
+    terms: dict[str, Terms] = Field(default_factory=dict)
+    positions: str = ""
+    extract: bool = False
+    loaded_at: Instant | None = None
+
+
+class Notice(Record):
+    case: str
+    kind: str
+    audience: Literal["member", "public", "staff", "cftc", "guarantor"]
+    to: str
+    subject: str
+    text: str
+    at: Instant
+    released: bool = True
+
+
+class Payment(Record):
+    """Money received, under the bank's reference."""
+
+    amount: Money
+    value_time: Instant
+    text: str = ""
+    call: str = ""
+    returned: Money = 0
+    state: Literal["matched", "unmatched", "reversed"]
+    why_unmatched: str = ""
+    currency: str = ""
+    """Set where it is not the ledger's."""
+
+
+class Day(Record):
+    """One Business Day's settlement."""
+
+    day: date
+    prices: dict[str, Decimal] = Field(default_factory=dict)
+    variation: str = ""
+    """The digest of each account's gain."""
+    state: Literal["recorded", "in-cycle", "settled"] = "recorded"
+    gains: Shares = Field(default_factory=dict)
+    customers: str = ""
+    """The digest of the customer accounts that gained, on a haircut day."""
+    outside: Money = 0
+    odd: Money = 0
+
+
+class Marking(Record):
+    """A run of days on which positions in default are marked."""
+
+    opened_at: Instant
+    closed: bool = False
+
+
+class Moved(Record):
+    """A motion: an action that waits for its gate."""
+
+    action: str
+    """The action, as JSON."""
+    rules: str
+    by: str
+    about: str = ""
+    state: Literal["open", "carried", "rejected", "failed"] = "open"
+    result: str = ""

@@ -1,0 +1,69 @@
+"""The tables. The database itself refuses to change or delete a row of the journal or a posting."""
+
+import sqlalchemy as sa
+
+REVISION = "0001"
+metadata = sa.MetaData()
+Serial = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+head = sa.Table(
+    "head",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("version", sa.BigInteger, nullable=False),
+    sa.Column("seq", sa.BigInteger, nullable=False),
+    sa.Column("hash", sa.Text, nullable=False),
+    comment="One row. Every write locks it, so writes happen one after another.",
+)
+journal = sa.Table(
+    "journal",
+    metadata,
+    sa.Column("seq", Serial, primary_key=True, autoincrement=False),
+    sa.Column("case_id", sa.Text, nullable=False, index=True),
+    sa.Column("event", sa.Text, nullable=False),
+    sa.Column("line", sa.Text, nullable=False),
+)
+postings = sa.Table(
+    "postings",
+    metadata,
+    sa.Column("id", Serial, primary_key=True),
+    sa.Column("version", sa.BigInteger, nullable=False, index=True),
+    sa.Column("seq", sa.BigInteger, sa.ForeignKey("journal.seq"), nullable=False),
+    sa.Column("source", sa.Text, nullable=False),
+    sa.Column("target", sa.Text, nullable=False),
+    sa.Column("cents", sa.BigInteger, nullable=False),
+    sa.CheckConstraint("cents > 0", name="postings_positive"),
+)
+records = sa.Table(
+    "records",
+    metadata,
+    sa.Column("position", Serial, primary_key=True),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("id", sa.Text, nullable=False),
+    sa.Column("version", sa.BigInteger, nullable=False),
+    sa.Column("body", sa.Text, nullable=False),
+    sa.UniqueConstraint("kind", "id", name="records_kind_id"),
+    sa.Index("records_kind_version", "kind", "version"),
+)
+steps = sa.Table(
+    "steps",
+    metadata,
+    sa.Column("key", sa.Text, primary_key=True),
+    sa.Column("result", sa.Text, nullable=False),
+    comment="Idempotency keys, with what each step answered.",
+)
+snapshots = sa.Table(
+    "snapshots",
+    metadata,
+    sa.Column("digest", sa.Text, primary_key=True),
+    sa.Column("content", sa.LargeBinary, nullable=False),
+)
+outbox = sa.Table(
+    "outbox",
+    metadata,
+    sa.Column("id", Serial, primary_key=True),
+    sa.Column("workflow", sa.Text, nullable=False),
+    sa.Column("topics", sa.Text, nullable=False),
+    sa.Column("sent", sa.Boolean, nullable=False, index=True),
+    comment="News for workflows, written with the change that it tells of.",
+)

@@ -1,0 +1,30 @@
+"""The one clock of workflow code: durable timers when live, and in a drill a time that moves when told to."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+
+from temporalio import workflow
+
+
+class Clock:
+    def __init__(self) -> None:
+        self._drill_time: datetime | None = None
+
+    def set(self, drill_time: datetime | None) -> None:
+        """Only the store, through a step's outcome, makes this a drill's clock."""
+        self._drill_time = drill_time
+
+    def advance(self, drill_time: datetime | None) -> None:
+        if self._drill_time and drill_time:
+            self._drill_time = drill_time
+
+    def has_come(self, moment: datetime | None) -> bool:
+        return moment is not None and moment <= (self._drill_time or workflow.now())
+
+    async def wait(self, condition: Callable[[], bool], until: datetime | None) -> None:
+        if condition():
+            return
+        timeout = until - workflow.now() if until and not self._drill_time else None
+        with suppress(TimeoutError):
+            await workflow.wait_condition(condition, timeout=timeout, timeout_summary="Until the next deadline")

@@ -1,0 +1,15 @@
+"""A decision that someone asks for, such as a non-default loss or a longer deadline, and the calls that it makes."""
+
+from temporalio import workflow
+
+from activities import calls, motions
+from workflows.procedure import Procedure
+
+
+@workflow.defn
+class Motion(Procedure):
+    @workflow.run
+    async def run(self) -> bool:
+        if carried := await self.step(motions.decide_motion):
+            await self.step(calls.collect_calls)
+        return await self.finish(carried)
