@@ -10,6 +10,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from activities.consequences import transaction
+from desk.terminal import HomeOption as HomeOption
 from desk.terminal import err
 from hosting.home import open_store
 from hosting.logs import configure_logs
@@ -20,9 +21,6 @@ from store.database import Store
 from store.transaction import Transaction
 
 T = TypeVar("T")
-HomeOption = Annotated[
-    Path | None, typer.Option("--home", help="The installation's folder. Default: DMP_HOME, or dmp-home.")
-]
 AsOption = Annotated[
     str | None, typer.Option("--as", help="Your id, for the journal. Default: DMP_OPERATOR, or your login.")
 ]

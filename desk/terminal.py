@@ -1,6 +1,7 @@
 """Tables for people on standard output, or one JSON document for programs."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,6 +11,10 @@ from rich.console import Console
 from rich.table import Table
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, for programs.")]
+HomeOption = Annotated[
+    Path | None, typer.Option("--home", help="The installation's folder. Default: DMP_HOME, or dmp-home.")
+]
+Everything = Annotated[bool, typer.Option("--all", help="Include those that are closed.")]
 
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)

@@ -1,0 +1,46 @@
+"""dmp recovery: haircut days, tear-ups and reimbursement."""
+
+from activities import haircuts, tear_ups
+from desk import views
+from desk.action_command import offer
+from desk.commands.default import show_waits
+from desk.session import HomeOption, reading
+from desk.terminal import Json, group, print_json, table
+from playbook.calendar import spoken
+from playbook.money import plain, pretty
+
+app = group()
+
+
+@app.command()
+def show(home: HomeOption = None, as_json: Json = False) -> None:
+    """Show each recovery: its balance, its cycles and its tear-ups."""
+    with reading(home) as tx:
+        found = [(r, haircuts.balance(tx, r.id), views.waits(tx, r.id)) for r in tx.ledger.recoveries.values()]
+    if as_json:
+        print_json(
+            [r.model_dump(mode="json") | {"balance": plain(balance), "waits": waits} for r, balance, waits in found]
+        )
+        return
+    if not found:
+        print("No loss has been uncovered, so there is no recovery.")
+    for recovery, balance, waits in found:
+        window = f" Window: {recovery.days} days from {recovery.first_day}." if recovery.first_day else ""
+        owed = pretty(sum(sum(collects.values()) for collects in recovery.owed))
+        print(f"{recovery.id}: {recovery.stage}. Balance {pretty(balance)}. Collects waiting for cash: {owed}.{window}")
+        sums = [
+            (c.day, *map(pretty, (c.available, sum(c.collects.values()), sum(c.haircuts.values()), c.carried_forward)))
+            for c in recovery.cycles
+        ]
+        table(("Day", ">Available", ">Collects", ">Haircuts", ">Carried forward"), sums)
+        table(("Tear-up", "At"), [(each.kind, spoken(each.at)) for each in recovery.tear_ups])
+        table(("Member", ">Reimbursed"), [(member, pretty(amount)) for member, amount in recovery.reimbursed.items()])
+        show_waits(waits)
+
+
+offer(app, "days", haircuts.SetHaircutDays, "days")
+offer(app, "contribute", haircuts.Contribute, "member", "amount")
+offer(app, "cap-payback", haircuts.CapPayback)
+offer(app, "bankruptcy", haircuts.RecordBankruptcy)
+offer(app, "tear-up", tear_ups.ProposeTearUp, "kind")
+offer(app, "volunteer", tear_ups.Volunteer, "member", "account", "symbol", "quantity")
