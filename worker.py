@@ -1,17 +1,31 @@
 """Wires settings, the store and the outside clients into a Temporal worker. `python worker.py` runs it."""
 
 import asyncio
+import signal
+import sys
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager, closing
 from datetime import timedelta
 
+import structlog
+from sqlalchemy.exc import DBAPIError
+from temporalio.service import RPCError
 from temporalio.worker import Interceptor, Worker
 from temporalio.worker.workflow_sandbox import SandboxedWorkflowRunner, SandboxRestrictions
 
 from activities.outside.client import Outside
 from activities.runner import Runner
-from hosting.installation import Installation
+from hosting.home import open_store
+from hosting.installation import Installation, join
+from hosting.logs import configure_logs
+from hosting.settings import Settings, load_settings
+from hosting.temporal import require_namespace
+from playbook.model import Refusal
+from store.database import Store
+from store.founding import require_kind
 from workflows.catalogue import all_workflows
+
+log = structlog.get_logger()
 
 
 def workflow_runner() -> SandboxedWorkflowRunner:
@@ -42,3 +56,49 @@ async def working(
             yield worker
         finally:
             relaying.cancel()
+
+
+async def serve(settings: Settings, store: Store) -> None:
+    """Work until SIGTERM or SIGINT."""
+    from hosting.health_server import serving_health
+    from hosting.resumption import resume
+
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    with store.read() as tx:
+        realm = require_kind(tx.realm, "live")
+    installation = await join(settings, store)
+    await require_namespace(installation.client)
+    async with AsyncExitStack() as stack:
+        if settings.health_port:
+            await stack.enter_async_context(serving_health(installation, settings.health_host, settings.health_port))
+        woken = await resume(installation)
+        outside = await stack.enter_async_context(aclosing(Outside(settings.endpoints)))
+        await stack.enter_async_context(working(installation, outside, settings.outage_limit))
+        log.info("worker started", store=realm.id, task_queue=installation.task_queue, unfinished=len(woken))
+        await stop.wait()
+        log.info("worker stopping")
+    log.info("worker stopped")
+
+
+def main() -> int:
+    """Exit 2 for a wrong setting, and 1 if the database or Temporal cannot be reached at the start."""
+    try:
+        if sys.argv[1:]:
+            raise Refusal("worker.py takes no arguments. Its settings are DMP_ variables: see docs/settings.md.")
+        settings = load_settings()
+        configure_logs(settings.log_level)
+        with closing(open_store(settings)) as store:
+            asyncio.run(serve(settings, store))
+    except DBAPIError as error:
+        print(f"DMP_DATABASE_URL: the database cannot be used. {error.orig}", file=sys.stderr)
+        return 1
+    except (Refusal, OSError, RPCError) as error:
+        print(error, file=sys.stderr)
+        return 2 if isinstance(error, Refusal) else 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from activities import notices
 from activities.actions import Action, Done, TableInput, Text
-from activities.calls import SECTIONS
+from activities.calls import SECTIONS, is_running
 from activities.declaration import StandDown
 from activities.motions import Motion
 from playbook import calls, defaults
@@ -80,6 +80,21 @@ def take_in(tx: Transaction, credits: Sequence[Credit]) -> Done:
     return Done(
         message=f"{len(matched)} matched, {len(unmatched)} left to match, {len(credits) - len(new)} seen before."
     )
+
+
+def falling_due_since(tx: Transaction, case: str) -> datetime | None:
+    """When the first was noticed of a case's calls that are about to be marked missed."""
+    its = (call for call in tx.all(Call).values() if call.case == case and is_running(call))
+    return min((call.noticed_at for call in its if call.due <= tx.now), default=None)
+
+
+def take_in_at_deadline(tx: Transaction, case: str, answer: Sequence[Credit] | str) -> None:
+    """What the clearing system reported, or why it could not."""
+    if isinstance(answer, str):
+        advice = "Import the bank's statement before anyone is declared in default on a missed call."
+        tx.note("alert", "3.8", case, f"ALERT: payments could not be fetched at the deadline. {answer} {advice}")
+    else:
+        take_in(tx, answer)
 
 
 def _value_time(tx: Transaction, credit: Credit) -> datetime:

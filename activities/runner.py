@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
@@ -12,7 +13,7 @@ import structlog
 from temporalio import activity
 from temporalio.exceptions import ApplicationError
 
-from activities import gates, tasks
+from activities import calls, gates, payments, tasks
 from activities.actions import catalogue
 from activities.consequences import transaction
 from activities.outside.client import Outside
@@ -44,7 +45,8 @@ class Runner:
         @activity.defn(name=name)
         async def run(step: Step) -> Outcome:
             async with self._attending(step.case) as news:
-                return (await self._take(step, news)).but(news=tuple(sorted(news)))
+                first = await self._last_payments(step.case) if name == calls.collect_calls.__name__ else None
+                return (await self._take(step, news, first)).but(news=tuple(sorted(news)))
 
         return run
 
@@ -82,6 +84,22 @@ class Runner:
             return result
         reply = await self._attempt(result)
         return await self._take(step, news, first=lambda tx: tasks.hear_back(tx, result.id, reply))
+
+    async def _last_payments(self, case: str) -> Callable[[Transaction], None] | None:
+        """Before a call is marked missed, the clearing system is asked once. A deadline never waits for it."""
+
+        def since(now: datetime) -> datetime | None:
+            with self.store.read(now) as tx:
+                return payments.falling_due_since(tx, case)
+
+        if not self.outside.reports_credits or not (
+            start := await asyncio.to_thread(since, activity.info().started_time)
+        ):
+            return None
+        try:
+            return partial(payments.take_in_at_deadline, case=case, answer=await self.outside.credits(start))
+        except (Declined, Unavailable) as failure:
+            return partial(payments.take_in_at_deadline, case=case, answer=str(failure))
 
     async def _attempt(self, task: Task) -> Reply | str:
         """The outside system's reply, or why a person must do it: empty if there is no such integration."""

@@ -84,9 +84,13 @@ def open_store(settings: Settings) -> Store:
     """The store that is there. Nothing is created."""
     home = home_of(settings)
     if not settings.database_url and not home.database.exists():
-        raise Refusal(f"Nothing is set up in {home.folder}. Run `dmp up`, or name the folder with --home or DMP_HOME.")
+        raise Refusal(
+            f"Nothing is set up in {home.folder}. Run `dmp up` or `dmp database migrate`, "
+            "or name the store with --home, DMP_HOME or DMP_DATABASE_URL."
+        )
     store = Store(database_url(settings))
     if (revision := store.revision()) != schema.REVISION:
+        store.close()
         raise Refusal(
             f"The database's schema is {revision or 'empty'}, not {schema.REVISION}. Run `dmp database migrate`."
         )

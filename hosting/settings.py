@@ -115,6 +115,9 @@ class Settings(BaseSettings, Endpoints):
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = "info"
     outage_limit: Duration = timedelta(minutes=10)
     """How long an outside step is retried before it becomes a task for an operator."""
+    health_host: str = "127.0.0.1"
+    health_port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    """Where a worker serves /healthz, /readyz and /metrics."""
     oidc_issuer: BaseUrl | None = None
     oidc_client_id: str | None = None
     oidc_client_secret: SecretStr | None = None

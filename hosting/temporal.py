@@ -5,11 +5,13 @@ import logging
 import os
 from functools import cache
 
+from temporalio.api.workflowservice.v1 import DescribeNamespaceRequest
 from temporalio.client import Client
 from temporalio.contrib.pydantic import pydantic_data_converter
 from temporalio.converter import DataConverter, DefaultFailureConverterWithEncodedAttributes
 from temporalio.envconfig import ClientConfig, ClientConnectConfig
 from temporalio.runtime import LogForwardingConfig, LoggingConfig, Runtime, TelemetryConfig
+from temporalio.service import RPCError, RPCStatusCode
 
 from hosting.settings import Settings
 from playbook.model import Refusal
@@ -41,6 +43,15 @@ async def connect(settings: Settings, address: str | None = None) -> Client:
     except RuntimeError as error:
         advice = "Run `dmp up`, or check TEMPORAL_ADDRESS and its TLS settings."
         raise ConnectionError(f"Temporal cannot be reached at {target}. {advice}\n{error}") from None
+
+
+async def require_namespace(client: Client) -> None:
+    try:
+        await client.workflow_service.describe_namespace(DescribeNamespaceRequest(namespace=client.namespace))
+    except RPCError as error:
+        if error.status != RPCStatusCode.NOT_FOUND:
+            raise
+        raise Refusal(f'TEMPORAL_NAMESPACE: Temporal has no namespace "{client.namespace}". Create it.') from None
 
 
 @cache

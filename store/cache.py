@@ -25,6 +25,7 @@ _CHANGED_RECORDS = (
 _NEW_POSTINGS = sa.select(_postings.source, _postings.target, _postings.cents).where(
     _postings.version > sa.bindparam("since")
 )
+_STAMPS = sa.select(schema.commits).where(schema.commits.c.version.in_([sa.bindparam("seen"), sa.bindparam("head")]))
 
 
 class Cache:
@@ -34,6 +35,19 @@ class Cache:
         self._tables: dict[str, tuple[int, dict[str, Any]]] = {}
         self._frames: OrderedDict[str, pl.DataFrame] = OrderedDict()
         self._lock = Lock()
+        self.seen = (0, "")
+        """The latest version that this cache may hold anything of, and its stamp."""
+
+    def see(self, version: int, stamp: str) -> None:
+        with self._lock:
+            self.seen = max(self.seen, (version, stamp))
+
+    def for_history(self, connection: sa.Connection, seen: tuple[int, str], version: int) -> "Cache":
+        """This cache, or an empty one if the database has lost what was `seen` before the transaction began."""
+        stamps = {row.version: row.stamp for row in connection.execute(_STAMPS, {"seen": seen[0], "head": version})}
+        cache = self if stamps.get(seen[0], "") == seen[1] else Cache()
+        cache.see(version, stamps.get(version, ""))
+        return cache
 
     def records(self, connection: sa.Connection, model: type[R], version: int) -> dict[str, R]:
         def catch_up(table: dict[str, R], since: int) -> None:

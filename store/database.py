@@ -1,8 +1,9 @@
 """The store: one SQLite file or one PostgreSQL database."""
 
 import json
+import secrets
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,6 +17,9 @@ from store.cache import Cache
 from store.transaction import Transaction
 
 _WRITES_WAIT_SECONDS = 60
+_HEAD = sa.select(schema.head)
+_HEAD_LOCKED = _HEAD.with_for_update()
+_STAMP = sa.text("INSERT INTO commits (version, stamp) SELECT version, :stamp FROM head WHERE version > :before")
 
 
 class News(NamedTuple):
@@ -43,19 +47,35 @@ class Store:
         """A consistent view. Nothing that is changed in it is saved."""
         with self.engine.connect() as connection:
             connection.exec_driver_sql("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
-            head = connection.execute(sa.select(schema.head)).one()
-            yield Transaction(connection, self._cache, head, "reader", now or datetime.now(UTC))
+            yield self._open(connection, _HEAD, "reader", now)[0]
 
     @contextmanager
-    def write(self, actor: str, now: datetime | None = None) -> Iterator[Transaction]:
-        """Records, postings, journal entries and news are saved together, or not at all."""
+    def write(
+        self, actor: str, now: datetime | None = None, first: Callable[[sa.Connection], None] | None = None
+    ) -> Iterator[Transaction]:
+        """Records, postings, journal entries and news are saved together with what `first` does, or not at all."""
         with self.begin() as connection:
-            head = connection.execute(sa.select(schema.head).with_for_update()).one()
-            tx = Transaction(connection, self._cache, head, actor, now or datetime.now(UTC))
+            if first:
+                first(connection)
+            tx, cache = self._open(connection, _HEAD_LOCKED, actor, now)
             yield tx
             tx.save()
+            stamp = secrets.token_hex(8)
+            is_new_version = connection.execute(_STAMP, {"stamp": stamp, "before": tx.version}).rowcount
             connection.commit()
+            if is_new_version:
+                cache.see(tx.version + 1, stamp)
             tx.remember()
+
+    def _open(
+        self, connection: sa.Connection, query: sa.Executable, actor: str, now: datetime | None
+    ) -> tuple[Transaction, Cache]:
+        cache = self._cache
+        seen = cache.seen
+        head = connection.execute(query).one()
+        if (valid := cache.for_history(connection, seen, head.version)) is not cache:
+            self._cache = valid
+        return Transaction(connection, valid, head, actor, now or datetime.now(UTC)), valid
 
     @contextmanager
     def begin(self) -> Iterator[sa.Connection]:
@@ -72,21 +92,10 @@ class Store:
             return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))  # type: ignore[no-any-return]
 
     def migrate(self) -> None:
-        if self.revision() == schema.REVISION:
-            return
-        from alembic import command, util
-        from alembic.config import Config
-
-        with self.begin() as connection:
-            if not self.is_sqlite:
-                connection.exec_driver_sql("SELECT pg_advisory_xact_lock(3916)")
-            config = Config(attributes={"connection": connection})
-            config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
-            try:
-                command.upgrade(config, "head")
-            except util.CommandError as error:
-                raise Refusal(f"This database was written by a later version. Upgrade dmp. ({error})") from None
-            connection.commit()
+        if self.revision() != schema.REVISION:
+            with self.begin() as connection:
+                upgrade(connection)
+                connection.commit()
 
     def news(self, after: int | None = None) -> list[News]:
         """What is still to be sent, or all that came after an id."""
@@ -102,10 +111,30 @@ class Store:
             connection.commit()
 
 
+def upgrade(connection: sa.Connection, revision: str = "head") -> None:
+    from alembic import command, util
+    from alembic.config import Config
+
+    if connection.dialect.name != "sqlite":
+        connection.exec_driver_sql("SELECT pg_advisory_xact_lock(3916)")
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
+    try:
+        command.upgrade(config, revision)
+    except util.CommandError as error:
+        raise Refusal(f"This database was written by a later version. Upgrade dmp. ({error})") from None
+
+
 def _engine(url: str) -> sa.Engine:
     scheme, _, rest = url.partition("://")
     if scheme in ("postgres", "postgresql", "postgresql+psycopg"):
-        waits = {"connect_timeout": 10, "options": f"-c idle_in_transaction_session_timeout={_WRITES_WAIT_SECONDS}s"}
+        # Neither a host that vanishes nor a writer that freezes with the lock may hold the others up for long.
+        waits = {
+            "connect_timeout": 10,
+            "keepalives_idle": 10,
+            "tcp_user_timeout": 30_000,
+            "options": f"-c idle_in_transaction_session_timeout={_WRITES_WAIT_SECONDS}s",
+        }
         return sa.create_engine(
             f"postgresql+psycopg://{rest}", pool_pre_ping=True, hide_parameters=True, connect_args=waits
         )

@@ -15,6 +15,13 @@ head = sa.Table(
     sa.Column("hash", sa.Text, nullable=False),
     comment="One row. Every write locks it, so writes happen one after another.",
 )
+commits = sa.Table(
+    "commits",
+    metadata,
+    sa.Column("version", Serial, primary_key=True, autoincrement=False),
+    sa.Column("stamp", sa.Text, nullable=False),
+    comment="A random stamp for each version. After a restore, a version's number comes again but its stamp does not.",
+)
 journal = sa.Table(
     "journal",
     metadata,

@@ -53,6 +53,10 @@ class Outside:
         service = "clearing" if isinstance(request, FetchSettlement) else contract.STEPS[request.kind][0]
         return self._endpoints.url(service) is not None
 
+    @property
+    def reports_credits(self) -> bool:
+        return self._endpoints.clearing_url is not None
+
     async def call(self, request: Request, key: str) -> Reply:
         """Raises Unavailable or Declined. However often it is sent under one key, a step happens once."""
         if isinstance(request, Deliver):

@@ -22,6 +22,9 @@ def upgrade() -> None:
     )
     op.bulk_insert(head, [{"id": 1, "version": 0, "seq": 0, "hash": "0" * 64}])
     op.create_table(
+        "commits", sa.Column("version", Serial, primary_key=True, autoincrement=False), *_required(stamp=text)
+    )
+    op.create_table(
         "journal",
         sa.Column("seq", Serial, primary_key=True, autoincrement=False),
         *_required(case_id=text, event=text, line=text),

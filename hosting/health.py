@@ -1,0 +1,111 @@
+"""What probes and Prometheus ask. Figures are counts and ages: none names a member or an amount."""
+
+import asyncio
+from collections.abc import Awaitable
+from datetime import UTC, datetime, timedelta
+from typing import TypeVar
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, generate_latest
+from sqlalchemy.exc import SQLAlchemyError
+from temporalio.api.enums.v1 import TaskQueueType
+from temporalio.api.taskqueue.v1 import TaskQueue
+from temporalio.api.workflowservice.v1 import DescribeTaskQueueRequest
+from temporalio.service import RPCError
+
+from activities import cftc_notice
+from hosting.installation import Installation
+from hosting.resumption import has_taken
+from hosting.stuck import stuck
+from playbook.gates import Gate
+from playbook.model import Refusal
+from playbook.records import Call, Case
+from playbook.tasks import Task
+from store.records import Payment
+from store.transaction import Transaction
+
+T = TypeVar("T")
+METRICS_TYPE = CONTENT_TYPE_LATEST
+PATIENCE = 4
+_LONGEST_POLL = timedelta(seconds=90)
+"""An idle worker asks again within about a minute. Temporal goes on listing a dead one for five."""
+
+METRICS = {
+    "dmp_database_up": "1 if the store can be read.",
+    "dmp_temporal_up": "1 if Temporal answers.",
+    "dmp_workers": "Workers that asked Temporal for work in the last 90 seconds.",
+    "dmp_steps_stuck": "Steps and workflows that are failing, or that Temporal has lost.",
+    "dmp_cftc_notice_unsent_seconds": "Time since the oldest declaration whose CFTC notice has no receipt, or 0.",
+    "dmp_gates_open": "Gates that await a decision.",
+    "dmp_gates_overdue": "Open gates that are past their time.",
+    "dmp_tasks_manual": "Tasks that await a person.",
+    "dmp_tasks_overdue": "Open tasks that are past their time.",
+    "dmp_calls_overdue": "Calls with money outstanding after their deadline.",
+    "dmp_payments_unmatched": "Credits that await an operator.",
+    "dmp_books_age_seconds": "Time since the books were loaded. Absent if they never were.",
+}
+
+
+async def workers(installation: Installation) -> int:
+    request = DescribeTaskQueueRequest(
+        namespace=installation.client.namespace,
+        task_queue=TaskQueue(name=installation.task_queue),
+        task_queue_type=TaskQueueType.TASK_QUEUE_TYPE_ACTIVITY,
+    )
+    answer = await installation.client.workflow_service.describe_task_queue(
+        request, timeout=timedelta(seconds=PATIENCE)
+    )
+    lately = datetime.now(UTC) - _LONGEST_POLL
+    return len({each.identity for each in answer.pollers if each.last_access_time.ToDatetime(UTC) > lately})
+
+
+async def _answer(question: Awaitable[T]) -> T | None:
+    try:
+        return await asyncio.wait_for(question, PATIENCE)
+    except (SQLAlchemyError, RPCError, Refusal, OSError):
+        return None
+
+
+async def problems(installation: Installation) -> list[str]:
+    """Why this process is not ready. The causes stay out, since anyone who reaches the port may ask."""
+    answers = await asyncio.gather(_answer(installation.read(lambda tx: tx.realm)), _answer(workers(installation)))
+    names = ("The database", "Temporal")
+    return [f"{name} does not answer." for name, answer in zip(names, answers, strict=True) if answer is None]
+
+
+def _figures(tx: Transaction) -> dict[str, float]:
+    gates = [gate for gate in tx.all(Gate).values() if gate.state == "open"]
+    tasks = [task for task in tx.all(Task).values() if task.is_open and not task.courtesy]
+    unsent = [
+        (tx.now - case.declared_at).total_seconds()
+        for case in tx.all(Case).values()
+        if case.declared_at and not has_taken(tx, case.id, cftc_notice.record_cftc_receipt)
+    ]
+    books = {"dmp_books_age_seconds": (tx.now - tx.book.loaded_at).total_seconds()} if tx.book.loaded_at else {}
+    return books | {
+        "dmp_cftc_notice_unsent_seconds": max(unsent, default=0),
+        "dmp_gates_open": len(gates),
+        "dmp_gates_overdue": sum(gate.due < tx.now for gate in gates),
+        "dmp_tasks_manual": sum(task.state == "manual" for task in tasks),
+        "dmp_tasks_overdue": sum(task.due < tx.now for task in tasks),
+        "dmp_calls_overdue": sum(call.outstanding > 0 and call.due < tx.now for call in tx.all(Call).values()),
+        "dmp_payments_unmatched": sum(payment.state == "unmatched" for payment in tx.all(Payment).values()),
+    }
+
+
+async def metrics(installation: Installation) -> bytes:
+    """A figure that cannot be had is left out, never given as 0."""
+    stored, polling, failing = await asyncio.gather(
+        _answer(installation.read(_figures)), _answer(workers(installation)), _answer(stuck(installation))
+    )
+    figures = {
+        "dmp_database_up": stored is not None,
+        "dmp_temporal_up": polling is not None,
+        "dmp_workers": polling,
+        "dmp_steps_stuck": None if failing is None else len(failing),
+        **(stored or {}),
+    }
+    registry = CollectorRegistry()
+    for name, value in figures.items():
+        if value is not None:
+            Gauge(name, METRICS[name], registry=registry).set(value)
+    return generate_latest(registry)

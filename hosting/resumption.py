@@ -1,0 +1,104 @@
+"""Starting workflows anew from the store. Each catches up, since the store holds what every step answered."""
+
+from collections.abc import Callable
+from datetime import datetime
+
+import sqlalchemy as sa
+from temporalio.client import WorkflowExecutionDescription, WorkflowExecutionStatus
+from temporalio.service import RPCError, RPCStatusCode
+
+from activities import calls, cooling_off, haircuts, resolution
+from activities.relay import WORKFLOWS
+from activities.steps import EVERYTHING, Step
+from hosting.installation import Installation
+from playbook.tasks import Task
+from store import schema
+from store.backup import RESTORED
+from store.journal import Entry
+from store.records import Marking, Moved
+from store.transaction import Transaction
+
+
+def has_taken(tx: Transaction, workflow: str, step: Callable[..., object]) -> bool:
+    return tx.answered(Step(name=step.__name__, case=workflow).key) is not None
+
+
+def _is_over(tx: Transaction, workflow: str) -> bool:
+    match workflow[0]:
+        case "D":
+            undeclared = tx.ledger.case(workflow).status in ("not-declared", "stood-down")
+            return undeclared or has_taken(tx, workflow, resolution.await_resolution)
+        case "P":
+            return has_taken(tx, workflow, cooling_off.send_closing_notices)
+        case "R":
+            return has_taken(tx, workflow, haircuts.reimburse_members)
+        case "M":
+            dropped = tx.get(Moved, workflow).state in ("rejected", "failed")
+            return dropped or has_taken(tx, workflow, calls.collect_calls)
+        case "S":
+            return tx.get(Marking, workflow).closed
+        case "T":
+            return not tx.get(Task, workflow).is_open
+    return False
+
+
+def unfinished(tx: Transaction) -> list[str]:
+    """The workflows that should be running, leaving out those that a parent starts."""
+    begun = tx.connection.scalars(sa.select(schema.outbox.c.workflow).distinct())
+    return sorted(each for each in begun if each[0] in WORKFLOWS and not _is_over(tx, each))
+
+
+def _restored_at(tx: Transaction) -> datetime | None:
+    journal = schema.journal.c
+    line = tx.connection.scalar(sa.select(journal.line).where(journal.event == RESTORED).order_by(journal.seq.desc()))
+    return Entry.model_validate_json(line).wall_time if line else None
+
+
+async def described(installation: Installation, workflow: str) -> WorkflowExecutionDescription | None:
+    try:
+        return await installation.client.get_workflow_handle(workflow).describe()
+    except RPCError as error:
+        if error.status != RPCStatusCode.NOT_FOUND:
+            raise
+        return None
+
+
+async def running(installation: Installation) -> dict[str, WorkflowExecutionDescription]:
+    """Temporal's list lags, so the workflows that the store knows, and their children, are asked for by id."""
+    queue = installation.task_queue.replace("\\", "\\\\").replace("'", "\\'")
+    listed = installation.client.list_workflows(f"ExecutionStatus = 'Running' AND TaskQueue = '{queue}'")
+    ids = [*await installation.read(unfinished), *[each.id async for each in listed]]
+    found = {}
+    for workflow in ids:
+        run = None if workflow in found else await described(installation, workflow)
+        if run and run.status == WorkflowExecutionStatus.RUNNING:
+            found[workflow] = run
+            ids.extend(child.workflow_id for child in run.raw_description.pending_children)
+    return found
+
+
+async def end(installation: Installation, run: WorkflowExecutionDescription) -> None:
+    """By its run, so that two processes that do this at once never end each other's new start."""
+    try:
+        await installation.client.get_workflow_handle(run.id, run_id=run.run_id).terminate(reason="Started anew")
+    except RPCError as error:
+        if error.status != RPCStatusCode.NOT_FOUND:
+            raise
+
+
+async def resume(installation: Installation, anew: bool = False) -> list[str]:
+    """Wake every unfinished workflow. One from before a restore may be ahead of the store, so it is ended first."""
+    restored = await installation.read(_restored_at)
+    if anew or restored:
+        for run in (await running(installation)).values():
+            if anew or (restored and run.start_time < restored):
+                await end(installation, run)
+
+    def wake(tx: Transaction) -> list[str]:
+        for workflow in (found := unfinished(tx)):
+            tx.news[workflow].add(EVERYTHING)
+        return found
+
+    woken = await installation.write("system", wake)
+    await installation.relay.send()
+    return woken
