@@ -1,7 +1,16 @@
-"""Writing the record to a folder."""
+"""The record as files: in a folder, or as one download."""
 
+import io
+import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
+from desk.report.bills import bills_of
+from desk.report.detail import detail
+from desk.report.page import page_of
+from desk.report.pdf import notice_pdf, notice_text
+from desk.report.tables import csv_of
 from drills.result import Result, result_of
 from playbook.signatures import PrivateKey
 from store.journal import sealed
@@ -10,11 +19,53 @@ from store.transaction import Transaction
 
 
 def write_record(tx: Transaction, key: PrivateKey, folder: Path) -> Result:
-    """The report, the result, the sealed journal and the notices."""
+    """The report, the result, the sealed journal, the notices and the tables."""
+    for part in ("notices", "tables"):
+        (folder / part).mkdir(parents=True, exist_ok=True)
     result = result_of(tx)
-    (folder / "notices").mkdir(parents=True, exist_ok=True)
-    (folder / "result.json").write_text(result.model_dump_json(indent=2))
-    (folder / "journal.jsonl").write_bytes(sealed(tx.lines(), key))
-    for notice in tx.all(Notice).values():
-        (folder / "notices" / f"{notice.id}.txt").write_text(f"{notice.subject}\n\n{notice.text}")
+    for name, content in _files(tx, key, result):
+        write_whole(folder / name, content)
     return result
+
+
+def record_zip(tx: Transaction, key: PrivateKey) -> bytes:
+    """The same files as one download."""
+    import zipfile
+
+    with zipfile.ZipFile(download := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in _files(tx, key, result_of(tx)):
+            archive.writestr(name, content)
+    return download.getvalue()
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """If the process dies or the disk fills, the path holds what it held before."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    except BaseException:
+        draft.unlink(missing_ok=True)
+        raise
+
+
+def _files(tx: Transaction, key: PrivateKey, result: Result) -> Iterator[tuple[str, bytes]]:
+    """The page comes last, so that whatever it refers to is there."""
+    journal = tx.journal()
+    bills = bills_of(tx.ledger, journal)
+    yield "journal.jsonl", sealed(tx.lines(), key)
+    for notice in tx.all(Notice).values():
+        shown = notice if notice.released else notice.but(subject=f"DRAFT, not released: {notice.subject}")
+        yield f"notices/{_name(notice)}.txt", notice_text(shown).encode()
+        if notice.audience == "cftc":
+            yield f"notices/{_name(notice)}.pdf", notice_pdf(shown)
+    for name, frame in detail(tx, journal, bills).items():
+        yield f"tables/{name}.csv", csv_of(frame)
+    yield "result.json", result.model_dump_json(indent=2).encode()
+    yield "report.html", page_of(tx, journal, bills).encode()
+
+
+def _name(notice: Notice) -> str:
+    """N-000012_D-0001_call_BRVO. The id keeps it apart from others, whatever a recipient is called."""
+    parts = ("notice",) if notice.audience == "cftc" else (notice.case, notice.kind, notice.to)
+    return "_".join(re.sub(r"[^A-Za-z0-9-]+", "-", part) for part in (notice.id, *parts) if part)

@@ -1,0 +1,51 @@
+"""dmp report: the record, for a Board member or an examiner."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from desk.terminal import HomeOption, Json, say
+from playbook.model import Refusal
+
+app = typer.Typer(add_completion=False)
+
+
+@app.command()
+def report(
+    out: Annotated[Path | None, typer.Option(help="The folder to write. Default, without --zip: dmp-report.")] = None,
+    archive: Annotated[Path | None, typer.Option("--zip", help="Write the same files as one ZIP file.")] = None,
+    home: HomeOption = None,
+    as_json: Json = False,
+) -> None:
+    """Write the report as things stand, with the sealed journal, the notices and the detail as CSV."""
+    from desk.report.files import record_zip, write_record, write_whole
+    from desk.session import reading, settings_for
+    from hosting.home import signing_key_path
+    from playbook.signatures import public_key
+    from store.keys import load_key
+
+    folder = out or (None if archive else Path("dmp-report"))
+    if archive and (archive.is_dir() or not archive.parent.is_dir()):
+        raise Refusal(f"--zip: {archive} is a folder, or is not in one that exists. Name a file.")
+    with reading(home) as tx:
+        key = load_key(path := signing_key_path(settings_for(home)))
+        if public_key(key) != tx.realm.key:
+            raise Refusal(f"{path} is not this store's signing key. Set DMP_SIGNING_KEY.")
+        if folder:
+            _check_folder(folder, tx.lines()[0])
+            write_record(tx, key, folder)
+        if archive:
+            write_whole(archive, record_zip(tx, key))
+    written = {"report": folder and folder / "report.html", "zip": archive}
+    say(as_json, written, "\n".join(f"Wrote {path}" for path in written.values() if path))
+
+
+def _check_folder(folder: Path, first_line: str) -> None:
+    """Another installation's or drill's record is never written over."""
+    if folder.exists() and not folder.is_dir():
+        raise Refusal(f"--out: {folder} is a file. Name a folder.")
+    if (journal := folder / "journal.jsonl").is_file():
+        with journal.open("rb") as lines:
+            if lines.readline().rstrip() != first_line.encode():
+                raise Refusal(f"--out: {folder} holds the record of another installation or drill. Choose another.")

@@ -1,0 +1,118 @@
+"""What it has cost each member, and who bore the whole."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from pydantic import TypeAdapter
+
+from playbook.ledger import Ledger, suspense
+from playbook.money import Cents, cents
+from playbook.records import Shares
+from playbook.waterfall import CLEARINGHOUSE
+from store.journal import Entry
+
+
+@dataclass
+class Bill:
+    member: str = ""
+    name: str = ""
+    deposit: Cents = 0
+    non_default: Cents = 0
+    """Its deposit's share of losses that no default caused."""
+    assessment: Cents = 0
+    haircuts: Cents = 0
+    """Its customers' haircuts included."""
+    voluntary: Cents = 0
+    repaid: Cents = 0
+    defaulted: Cents = 0
+    """Assessments that it did not pay, and that are now part of its own default's loss (§3.8)."""
+    outstanding: Cents = 0
+    calls: Counter[str] = field(default_factory=Counter)
+    """How many of its calls are in each state."""
+
+    @property
+    def net(self) -> Cents:
+        borne = self.deposit + self.non_default + self.assessment + self.haircuts + self.voluntary
+        return borne - self.repaid - self.defaulted
+
+    @property
+    def is_behind(self) -> bool:
+        return any(self.calls[state] for state in ("overdue", "paid late", "settled by its default"))
+
+
+def bills_of(ledger: Ledger, journal: Sequence[Entry]) -> list[Bill]:
+    """For each member that bore anything or was called, the largest first."""
+    bills: dict[str, Bill] = defaultdict(Bill)
+    for case in ledger.defaults():
+        for member, amount in case.shared.get("survivors_gf", {}).items():
+            bills[member].deposit += amount
+        for member, amount in case.shared.get("assessments", {}).items():
+            bills[member].assessment += amount
+        for shares in case.repaid.values():
+            for member, amount in shares.items():
+                bills[member].repaid += amount
+    for entry in journal:
+        if entry.event == "non-default-loss.allocated":
+            for member, amount in TypeAdapter(Shares).validate_python(entry.data["shares"]).items():
+                bills[member].non_default += amount
+    for recovery in ledger.recoveries.values():
+        cut = _by_member(cycle.haircuts for cycle in recovery.cycles)
+        given = _by_member([recovery.voluntary, *(cycle.voluntary for cycle in recovery.cycles)])
+        unrepaid = _by_member(recovery.tranches)
+        for member, amount in (cut + given).items():
+            bills[member].haircuts += cut[member]
+            bills[member].voluntary += given[member]
+            bills[member].repaid += amount - unrepaid[member]
+    for call in ledger.calls.values():
+        if call.kind != "guarantee":
+            bill = bills[call.member]
+            bill.calls[call.state] += 1
+            bill.outstanding += call.outstanding
+            bill.defaulted += call.unpaid if call.joined and call.kind == "assessment" else 0
+    bills.pop(CLEARINGHOUSE, None)
+    for member, bill in bills.items():
+        bill.member, bill.name = member, ledger.members[member].name
+    return sorted(bills.values(), key=lambda bill: (-bill.net, bill.member))
+
+
+def _by_member(tranches: Iterable[Shares]) -> Counter[str]:
+    sums: Counter[str] = Counter()
+    for shares in tranches:
+        for portfolio, amount in shares.items():
+            sums[portfolio.partition("/")[0]] += amount
+    return sums
+
+
+@dataclass(frozen=True)
+class Burden:
+    """The whole loss, and who bears it after all repayments. An assessment that became a loss counts once."""
+
+    loss: Cents
+    defaulters: Cents
+    clearinghouse: Cents
+    members: Cents
+    uncovered: Cents
+
+    @property
+    def elsewhere(self) -> Cents:
+        """Above zero, loss that is not met yet. Below it, money that is in hand or went to an estate."""
+        return self.loss - self.defaulters - self.clearinghouse - self.members - self.uncovered
+
+
+def burden_of(ledger: Ledger, bills: Sequence[Bill], journal: Sequence[Entry]) -> Burden:
+    cases = ledger.defaults()
+    losses = sum(max(case.loss.house, 0) + max(case.loss.customer, 0) + case.gap.total for case in cases)
+    recovered = (entry.data["action"] for entry in journal if entry.event == "claim.recovered")
+    return Burden(
+        loss=losses + sum(bill.non_default - bill.defaulted for bill in bills),
+        defaulters=sum(sum(case.own.values()) for case in cases)
+        + sum(cents(str(action["amount"])) for action in recovered if isinstance(action, dict)),
+        clearinghouse=sum(
+            shares.get(CLEARINGHOUSE, 0) - case.repaid.get(layer, {}).get(CLEARINGHOUSE, 0)
+            for case in cases
+            for layer, shares in case.shared.items()
+        ),
+        members=sum(bill.net for bill in bills),
+        uncovered=sum(max(-ledger.balance(suspense(recovery)), 0) for recovery in ledger.recoveries),
+    )

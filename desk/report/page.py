@@ -1,0 +1,120 @@
+"""report.html: one page that needs nothing beside it."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+import polars as pl
+
+from activities.notices import counted
+from desk.report.bills import Bill, bills_of, burden_of
+from desk.report.chart import bars_of
+from desk.report.evidence import sections_of
+from desk.views import waits
+from drills.result import outcome_of
+from playbook import defaults
+from playbook.calendar import CHICAGO, spoken
+from playbook.close_out import CloseOut
+from playbook.gates import Gate
+from playbook.money import pretty
+from playbook.records import TearUp
+from playbook.roster import Person
+from store.journal import Entry
+from store.records import Moved
+from store.transaction import Transaction
+
+ROWS, EVENTS = 20, 300
+"""The most members or items in a table, and the most events or decisions. The rest is in the CSV files."""
+_ROUTINE = ("roster.", "store.", "day.", "task.", "notice.", "gate.opened", "gate.vote", "wait.reminded")
+
+
+class TornUp(NamedTuple):
+    tear_up: TearUp
+    members: list[tuple[str, int, int]]
+    """Each with its positions and gross lots, the most lots first."""
+
+
+def report_html(tx: Transaction) -> str:
+    journal = tx.journal()
+    return page_of(tx, journal, bills_of(tx.ledger, journal))
+
+
+def page_of(tx: Transaction, journal: Sequence[Entry], bills: Sequence[Bill]) -> str:
+    ledger, gates = tx.ledger, tx.all(Gate)
+    cases, recoveries = ledger.defaults(), list(ledger.recoveries.values())
+    return _template().render(
+        realm=tx.realm,
+        drill=tx.realm.kind == "drill",
+        about=next((entry.data["about"] for entry in journal if entry.event == "drill.begun"), ""),
+        edition=ledger.rules[tx.realm.rules].edition,
+        currency=tx.book.currency,
+        now=tx.now,
+        written=tx.wall_time,
+        last=journal[-1],
+        ledger=ledger,
+        outcome=_outcome(tx),
+        burden=burden_of(ledger, bills, journal),
+        waits=waits(tx),
+        cases=cases,
+        undeclared=[case for case in ledger.cases.values() if not case.declared_at],
+        charts={case.id: bars_of(case, ledger.edition(case)) for case in cases},
+        claims={case.id: defaults.claim(ledger, case) for case in cases},
+        timeline=[entry for entry in journal if _is_news(entry)],
+        gates=list(gates.values()),
+        people=tx.all(Person),
+        motions=list(tx.all(Moved).values()),
+        moved={entry.case: entry for entry in journal if entry.event == "motion.made"},
+        bills=bills,
+        close_outs=tx.all(CloseOut),
+        recoveries=recoveries,
+        torn_up={r.id: [_torn_up(tx, each) for each in r.tear_ups] for r in recoveries},
+        sections=sections_of(journal, gates),
+    )
+
+
+def _outcome(tx: Transaction) -> str:
+    """A loss that nobody has confirmed is not yet covered."""
+    outcome = outcome_of(tx)
+    unmet = any(not case.is_met for case in tx.ledger.defaults())
+    return "under-way" if unmet and outcome in ("covered", "positions-open") else outcome
+
+
+def _is_news(entry: Entry) -> bool:
+    by_hand = entry.event == "task.done" and entry.actor != "system"
+    published = entry.event == "notice.sent" and entry.data.get("audience") in ("cftc", "public")
+    return by_hand or published or not entry.event.startswith(_ROUTINE)
+
+
+def _torn_up(tx: Transaction, tear_up: TearUp) -> TornUp:
+    if not tear_up.lots:
+        return TornUp(tear_up, [])
+    sums = tx.frame(tear_up.lots).group_by("member").agg(pl.len(), pl.col("quantity").abs().sum())
+    return TornUp(tear_up, sums.sort("quantity", "member", descending=[True, False]).rows())
+
+
+def _clock(moment: datetime) -> str:
+    return f"{moment.astimezone(CHICAGO):%H:%M}"
+
+
+def _day(moment: datetime) -> str:
+    local = moment.astimezone(CHICAGO)
+    return f"{local:%A} {local.day} {local:%B %Y}"
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(pretty=pretty, spoken=spoken, clock=_clock, day=_day, counted=counted)
+    environment.filters.update(number="{:,}".format, total=lambda shares: pretty(sum(shares.values())))
+    environment.globals.update(ROWS=ROWS, EVENTS=EVENTS)
+    return environment.get_template("report.html")
