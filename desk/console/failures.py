@@ -1,0 +1,71 @@
+"""What the console answers when a request fails: a page for people, JSON for programs."""
+
+from http import HTTPStatus
+from urllib.parse import quote
+
+import structlog
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, RedirectResponse
+from pydantic import ValidationError
+from sqlalchemy.exc import OperationalError
+from starlette.exceptions import HTTPException
+from temporalio.service import RPCError
+
+from desk.console.site import site_of
+from desk.failures import explain
+from playbook.model import Refusal
+
+log = structlog.get_logger()
+
+
+def came_from_elsewhere(request: Request) -> bool:
+    """A browser keeps strict cookies back on a link from another site, as from a notice in web mail."""
+    return request.method == "GET" and request.headers.get("sec-fetch-site") == "cross-site"
+
+
+def ask_again(request: Request) -> Response:
+    """Have the browser ask for the same page once more, now from this site, and so with its cookies."""
+    return site_of(request).plain_page(request, "onward.html", to=_own_address(request))
+
+
+def _own_address(request: Request) -> str:
+    return quote(f"/{request.url.path.lstrip('/')}") + (f"?{request.url.query}" if request.url.query else "")
+
+
+def _meaning(error: Exception) -> tuple[int, str]:
+    if isinstance(error, HTTPException):
+        return error.status_code, "There is nothing here for you." if error.status_code == 404 else error.detail
+    if isinstance(error, RequestValidationError):
+        return 422, "\n".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
+    if isinstance(error, Refusal | ValidationError):
+        return 422, explain(error)[0]
+    log.error("a console request failed", cause=repr(error))
+    system = "The database" if isinstance(error, OperationalError) else "Temporal or its worker"
+    return 503, f"{system} did not answer. Look whether your request took effect before you make it again."
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    status, message = _meaning(error)
+    headers = dict(error.headers or {}) if isinstance(error, HTTPException) else {}
+    if request.url.path.startswith("/api/") or "if-none-match" in request.headers:
+        return JSONResponse({"detail": message}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else headers)
+    if status == 401 and came_from_elsewhere(request):
+        return ask_again(request)
+    if status == 401:
+        onward = f"?next={quote(_own_address(request), safe='')}" if request.method == "GET" else ""
+        return RedirectResponse(f"/sign-in{onward}", 303)
+    facts = {"heading": "Refused" if status == 422 else HTTPStatus(status).phrase.capitalize(), "message": message}
+    response: Response
+    if status != 503 and (visit := getattr(request.state, "visit", None)):
+        response = await visit.page("failure.html", status=status, **facts)
+    else:
+        response = site_of(request).plain_page(request, "failure.html", status, **facts)
+    response.headers.update(headers)
+    return response
+
+
+def answer_failures(app: FastAPI) -> None:
+    mistakes = (HTTPException, RequestValidationError, ValidationError, Refusal)
+    for kind in (*mistakes, TimeoutError, RPCError, OperationalError):
+        app.add_exception_handler(kind, _answer)

@@ -1,0 +1,86 @@
+"""Sign-in links, sessions and API tokens. The store holds only their digests, so any console can check them."""
+
+import hashlib
+import secrets
+from datetime import timedelta
+from typing import Literal
+
+from playbook.calendar import Instant, spoken
+from playbook.model import Record, Refusal
+from playbook.roster import Person
+from store.transaction import Transaction
+
+Kind = Literal["link", "session", "token"]
+LINK_LIFE = timedelta(minutes=30)
+SESSION_LIFE = timedelta(hours=12)
+_NAMES = {"link": "A sign-in link", "session": "A session", "token": "An API token"}
+
+
+class Pass(Record):
+    """Its id is the digest of its secret. It expires by the real clock, in a drill too."""
+
+    kind: Kind
+    person: str
+    standing: str
+    expires: Instant
+    by_provider: bool = False
+    """Whether it goes back to a sign-in with OpenID Connect."""
+    ended: bool = False
+
+
+def _digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def _standing(person: Person) -> str:
+    """What must stay the same for a pass to hold."""
+    return f"{len(person.old_keys)} {person.subject or ''}"
+
+
+def issue(tx: Transaction, kind: Kind, person: str, life: timedelta = SESSION_LIFE, by_provider: bool = False) -> str:
+    """Give the secret, which is kept nowhere."""
+    holder, secret, expires = tx.get(Person, person), secrets.token_urlsafe(32), tx.wall_time + life
+    if holder.revoked:
+        raise Refusal(f"{person} is revoked, and cannot sign in. Enroll them again first.")
+    made = Pass(
+        id=_digest(secret),
+        kind=kind,
+        person=person,
+        standing=_standing(holder),
+        expires=expires,
+        by_provider=by_provider,
+    )
+    tx.put(made)
+    summary = f"{_NAMES[kind]} for {person}, until {spoken(expires)}"
+    tx.note(f"console.{kind}", "1", "", summary, person=person, via="oidc" if by_provider else "link")
+    return secret
+
+
+def link_for(tx: Transaction, person: str, console_url: str, life: timedelta = LINK_LIFE) -> str:
+    """A link that signs one person in, once."""
+    return f"{console_url.rstrip('/')}/sign-in/{issue(tx, 'link', person, life)}"
+
+
+def valid(tx: Transaction, kind: Kind, secret: str) -> Pass | None:
+    found = tx.all(Pass).get(_digest(secret))
+    if not found or found.kind != kind or found.ended or found.expires <= tx.wall_time:
+        return None
+    person = tx.get(Person, found.person)
+    return None if person.revoked or found.standing != _standing(person) else found
+
+
+def redeem(tx: Transaction, link: str) -> str | None:
+    """Spend a link on a session."""
+    if not (found := valid(tx, "link", link)):
+        return None
+    tx.put(found.but(ended=True))
+    tx.actor = found.person
+    return issue(tx, "session", found.person)
+
+
+def sign_out(tx: Transaction, session: Pass, everywhere: bool = False) -> None:
+    for each in list(tx.all(Pass).values()):
+        if not each.ended and (each.id == session.id or (everywhere and each.person == session.person)):
+            tx.put(each.but(ended=True))
+    summary = f"{session.person} signs out{' everywhere' if everywhere else ''}"
+    tx.note("console.signed-out", "1", "", summary, person=session.person)

@@ -1,0 +1,122 @@
+"""Signing in and out: with a single-use link, or with OpenID Connect where that is set."""
+
+import re
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Form, HTTPException, Request, Response
+from fastapi.responses import RedirectResponse
+
+from desk.console import passes
+from desk.console.site import site_of
+from desk.console.visits import SignedIn
+
+router = APIRouter()
+_NEXT_SECONDS = 3600
+
+
+class Failures:
+    """Failed sign-ins by address. An address with too many of late is not heard, even with good credentials."""
+
+    MOST, SECONDS, ADDRESSES = 10, 60, 10_000
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self.clock = clock
+        self._times: dict[str, deque[float]] = {}
+
+    def check(self, address: str) -> None:
+        times = self._times.get(address, deque())
+        if len(times) == self.MOST and (left := times[0] + self.SECONDS - self.clock()) > 0:
+            message = "Too many sign-ins have failed from your address. Wait a minute."
+            raise HTTPException(429, message, {"Retry-After": str(int(left) + 1)})
+
+    def add(self, address: str) -> None:
+        self._times[address] = times = self._times.pop(address, deque(maxlen=self.MOST))
+        times.append(self.clock())
+        if len(self._times) > self.ADDRESSES:
+            del self._times[next(iter(self._times))]
+
+
+class Attempt:
+    def __init__(self, request: Request) -> None:
+        self.request, self.site = request, site_of(request)
+        self._failures: Failures = request.app.state.failures
+        self._address = request.client.host if request.client else ""
+        self._failures.check(self._address)
+
+    def failed(self, why: str) -> HTTPException:
+        self._failures.add(self._address)
+        return HTTPException(403, why)
+
+    def succeeded(self, session: str) -> Response:
+        response = RedirectResponse(str(self.site.recall(self.request, "next", _NEXT_SECONDS) or "/"), 303)
+        self.site.set_cookie(response, "session", session)
+        self.site.forget(response, "next")
+        return response
+
+
+async def _attempt(request: Request) -> Attempt:
+    return Attempt(request)
+
+
+Limited = Annotated[Attempt, Depends(_attempt)]
+_SPENT = "This link has been used, has expired or was never valid. Ask for a new one."
+
+
+@router.get("/sign-in")
+async def sign_in(request: Request, next: str = "") -> Response:
+    site = site_of(request)
+    response = site.plain_page(request, "sign_in.html", provider=site.uses_provider, person=None)
+    if re.fullmatch(r"/\w[\w%./?&=+-]{0,500}", next, re.ASCII):
+        site.remember(response, "next", next, _NEXT_SECONDS)
+    return response
+
+
+@router.get("/sign-in/{link}")
+async def show_link(attempt: Limited, link: str) -> Response:
+    """Opening a link spends nothing, since mail scanners open links too."""
+    site = attempt.site
+    held = not site.uses_provider and await site.installation.read(lambda tx: passes.valid(tx, "link", link))
+    if not held:
+        raise attempt.failed(_SPENT)
+    return site.plain_page(attempt.request, "sign_in.html", provider=False, person=held.person)
+
+
+@router.post("/sign-in/{link}")
+async def use_link(attempt: Limited, link: str) -> Response:
+    site = attempt.site
+    session = not site.uses_provider and await site.installation.write("system", lambda tx: passes.redeem(tx, link))
+    if not session:
+        raise attempt.failed(_SPENT)
+    return attempt.succeeded(session)
+
+
+@router.post("/sign-out")
+async def sign_out(visit: SignedIn, everywhere: Annotated[bool, Form()] = False) -> Response:
+    await visit.write(lambda tx: passes.sign_out(tx, visit.visitor.admitted_by, everywhere))
+    response = RedirectResponse("/sign-in", 303)
+    visit.site.forget(response, "session")
+    return response
+
+
+@router.get("/account")
+async def account(visit: SignedIn) -> Response:
+    return await visit.page("account.html", lambda tx: {"token": None})
+
+
+@router.post("/account/token")
+async def new_token(visit: SignedIn) -> Response:
+    own = visit.visitor.admitted_by
+    token = await visit.write(lambda tx: passes.issue(tx, "token", own.person, by_provider=own.by_provider))
+    return await visit.page("account.html", token=token)
+
+
+@router.get("/")
+async def home(visit: SignedIn) -> Response:
+    """Each person's first page. An approver's is the inbox."""
+    visitor = visit.visitor
+    runs_it = visitor.is_insider and not visitor.roles.isdisjoint({"operator", "facilitator"})
+    paths = [tab.path for tab in visit.site.tabs if tab.rule(visitor)]
+    return RedirectResponse("/inbox" if visitor.is_approver and not runs_it else paths[0], 303)

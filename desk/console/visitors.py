@@ -1,0 +1,84 @@
+"""Who is signed in, and what they may see and do. Every rule of access is here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from activities.actions import Action
+from desk.console.passes import Pass
+from playbook.gates import Gate
+from playbook.roster import Person, Role, holder, roles_of
+from store.records import Notice
+from store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Visitor:
+    person: Person
+    admitted_by: Pass
+    roles: frozenset[Role]
+    firms: frozenset[str]
+    """Their own firm, and that of the one for whom they deputize."""
+    member: str | None
+    """The clearing member for which they act."""
+
+    @property
+    def is_insider(self) -> bool:
+        """The clearinghouse's own people and its auditors, who see every member's figures."""
+        return not self.firms and bool(self.roles - {"member"})
+
+    @property
+    def is_approver(self) -> bool:
+        return bool(self.roles - {"member", "facilitator", "auditor"})
+
+    def sees_gate(self, gate: Gate) -> bool:
+        quorum = gate.quorum
+        has_a_say = not self.roles.isdisjoint((*quorum.officers, *quorum.committees, *quorum.input))
+        return self.is_insider or (has_a_say and self.firms.isdisjoint(gate.recused))
+
+    def sees_notice(self, notice: Notice) -> bool:
+        own = notice.audience == "member" and notice.to == self.member
+        return self.is_insider or (notice.released and (own or notice.audience == "public"))
+
+    def acts_for_anyone(self, action: type[Action]) -> bool:
+        return self.is_insider and not (self.roles - {"member"}).isdisjoint(action.roles)
+
+    def may_ask(self, action: type[Action]) -> bool:
+        as_member = bool(self.member) and "member" in action.roles and "member" in action.model_fields
+        return as_member or self.acts_for_anyone(action)
+
+    def may_do(self, action: Action) -> bool:
+        kind = type(action)
+        return self.acts_for_anyone(kind) or (self.may_ask(kind) and vars(action)["member"] == self.member)
+
+
+def visitor_with(tx: Transaction, found: Pass) -> Visitor:
+    roster = tx.all(Person)
+    person = roster[found.person]
+    firms = {each.firm for each in (person, roster.get(person.deputy_for or "")) if each and each.firm}
+    acting = holder(person, "member", roster)
+    member = acting.firm if acting and len(firms) == 1 else None
+    return Visitor(person, found, frozenset(roles_of(person, roster)), frozenset(firms), member)
+
+
+Rule = Callable[[Visitor], bool]
+
+
+def anyone(visitor: Visitor) -> bool:
+    return True
+
+
+def insiders(visitor: Visitor) -> bool:
+    return visitor.is_insider
+
+
+def approvers(visitor: Visitor) -> bool:
+    return visitor.is_insider or visitor.is_approver
+
+
+def members(visitor: Visitor) -> bool:
+    return visitor.member is not None
+
+
+def holding(*roles: Role) -> Rule:
+    """Insiders with one of these roles."""
+    return lambda visitor: visitor.is_insider and not visitor.roles.isdisjoint(roles)

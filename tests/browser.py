@@ -1,0 +1,68 @@
+"""Headless Chromium for tests, from DMP_CHROMIUM or PATH. It can reach nothing but loopback."""
+
+import os
+import shutil
+from contextlib import asynccontextmanager
+
+import pytest
+from axe_playwright_python.base import AXE_SCRIPT
+from playwright.async_api import async_playwright
+
+NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+FLAGS = (
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+)
+DESKTOP, PHONE = {"width": 1360, "height": 900}, {"width": 390, "height": 844}
+
+
+def find_chromium():
+    return os.environ.get("DMP_CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
+
+
+needs_browser = pytest.mark.skipif(
+    not find_chromium(), reason="No browser: install Chromium, or name one in DMP_CHROMIUM, to run this test."
+)
+
+
+@asynccontextmanager
+async def chromium():
+    """Mark the test with `needs_browser`."""
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=find_chromium(), args=FLAGS)
+        try:
+            yield browser
+        finally:
+            await browser.close()
+
+
+async def new_page(browser, viewport=DESKTOP):
+    """A page in a browser context of its own, so with its own cookies."""
+    context = await browser.new_context(viewport=viewport)
+    context.set_default_timeout(60_000)
+    return await context.new_page()
+
+
+async def signed_in(browser, link, viewport=DESKTOP):
+    page = await new_page(browser, viewport)
+    await page.goto(link)
+    await page.get_by_role("button", name="Sign in").click()
+    await page.locator(".whoami").wait_for()
+    return page
+
+
+async def faults(page):
+    """Serious and critical axe violations, and whether the page is wider than its window."""
+    await page.evaluate(AXE_SCRIPT)
+    violations = (await page.evaluate("axe.run({resultTypes: ['violations']})"))["violations"]
+    serious = [each for each in violations if each["impact"] in ("serious", "critical")]
+    found = [f"{page.url}: {each['id']}: {each['nodes'][0]['html']}" for each in serious]
+    if await page.evaluate("document.documentElement.scrollWidth > innerWidth"):
+        found.append(f"{page.url}: wider than the window")
+    return found
