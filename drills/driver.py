@@ -57,6 +57,11 @@ class Driver:
     def pauses(self) -> list[Pause]:
         return [pause for standing in self._standings.values() for pause in standing.pauses]
 
+    @property
+    def horizon(self) -> datetime:
+        """No drill goes on beyond this."""
+        return max(self.script.drill.times) + HORIZON
+
     def next_moment(self, tx: Transaction) -> datetime | None:
         """The next deadline or scripted event, or None when the drill is over."""
         planned = self.script.times(tx)
@@ -65,7 +70,7 @@ class Driver:
         if not (planned or haircut_days or any(step not in ENDLESS for step, _ in deadlines)):
             return None
         moment = min([*planned, *(until for _, until in deadlines)], default=None)
-        if not moment or (moment > max(self.script.drill.times) + HORIZON and not self.script.silent(tx)):
+        if not moment or moment > self.horizon:
             waits = ", ".join(sorted({pause.step for pause in self.pauses() if pause.until} - ENDLESS))
             raise Refusal(f"The scenario gives no answer to what the drill waits for: {waits}.")
         return moment

@@ -1,37 +1,37 @@
 """What scripted people do, read afresh from the store each time, so that a drill can stop and start anywhere."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 
 from activities import payments
 from activities.actions import Action
 from activities.calls import is_running
-from activities.declaration import OpenDefault
+from activities.facilitation import Participant, members_played
 from activities.funds import ReviseLoss
 from activities.haircuts import SetHaircutDays
-from activities.settlement import RecordSettlement
+from activities.injections import befallen, in_force
 from activities.tasks import CompleteTask
 from activities.tear_ups import ProposeTearUp, Volunteer, terms_of
 from drills import close_out_script
 from drills.cast import OPERATOR, Cast
 from drills.loading import Drill
 from drills.moves import Act, Move, untried
-from drills.scenario import ScriptedCloseOut, ScriptedCycle, ScriptedDefault
-from playbook import defaults, haircuts
-from playbook.calendar import at
+from drills.planned import planned, scripted_default
+from drills.scenario import ScriptedCloseOut
+from playbook import haircuts
 from playbook.gates import Gate
-from playbook.members import ORIGINS
-from playbook.records import Call, Case
+from playbook.records import Call
 from playbook.requests import Credit
 from playbook.roster import Person
 from playbook.tasks import Task
-from store.files.tables import Rows
-from store.records import Day, Payment
+from store.records import Payment
 from store.transaction import Transaction
 
 EARLY = timedelta(minutes=1)
+SCENARIO = "scenario"
+"""In whose name things still happen when their usual doer is a person, or absent."""
 
 
 @dataclass(frozen=True)
@@ -40,51 +40,45 @@ class Script:
     cast: Cast
 
     def silent(self, tx: Transaction) -> Collection[str]:
-        """The people for whom the script does not act."""
-        return ()
+        """The people for whom the script does not act: those whom a person plays, and the absent."""
+        return {*tx.all(Participant), *befallen(tx, "absence")}
 
     def pays(self, tx: Transaction, member: str) -> bool:
-        return member not in self.drill.scenario.non_payers
+        return member not in (*self.drill.scenario.non_payers, *members_played(tx), *befallen(tx, "missed-payment"))
 
     def moves(self, tx: Transaction) -> list[Move]:
         """The next things to do, all at once. Defaults of one instant are all declared, then met in order of member."""
-        return next(filter(None, self._in_order(tx)), [])
+        moves: list[Move] = next(filter(None, self._in_order(tx)), [])
+        silent = self.silent(tx)
+        return [replace(m, actor=SCENARIO) if isinstance(m, Act) and m.actor in silent else m for m in moves]
 
     def times(self, tx: Transaction) -> list[datetime]:
         """When the script has something more to do."""
-        planned = [when for when, _ in self._planned(tx)] + [when for when, _ in self._payments(tx)]
-        return [when for when in planned if when > tx.now]
+        return [when for when, _ in self.agenda(tx)]
+
+    def agenda(self, tx: Transaction) -> list[tuple[datetime, str]]:
+        """The same, with what it is."""
+        ahead = [(each.at, each.what) for each in planned(tx, self.drill)]
+        ahead += [(when, "Scripted members pay") for when, _ in self._payments(tx)]
+        ahead += [(each.until, f"{each.subject} is back") for each in in_force(tx, "absence") if each.until]
+        return [(when, what) for when, what in ahead if when > tx.now]
 
     def _in_order(self, tx: Transaction) -> Iterator[list[Move]]:
         yield self._pay(tx)
-        yield untried(tx, *(act for when, act in self._planned(tx) if when <= tx.now))
+        yield untried(tx, *(each.act for each in planned(tx, self.drill) if each.at <= tx.now))
         gates = [gate for gate in tx.all(Gate).values() if gate.state == "open"]
         tasks = [task for task in tx.all(Task).values() if task.state == "manual"]
         yield [vote for gate in gates if gate.name == "declare" for vote in self._votes(tx, gate)]
-        operating = OPERATOR not in self.silent(tx)
+        operating, played = OPERATOR not in self.silent(tx), members_played(tx)
         cases = sorted(tx.ledger.cases.values(), key=lambda case: (case.declared_at or tx.now, case.member))
         others = sorted({each.case for each in (*gates, *tasks)} - set(tx.ledger.cases))
         for owner in (*(case.id for case in cases), *others):
             if owner in tx.ledger.recoveries and operating:
                 yield self._prepare_recovery(tx, owner)
-            its = [task for task in tasks if task.case == owner and (operating or task.member)]
+            its = [t for t in tasks if t.case == owner and (t.member not in played if t.member else operating)]
             votes = [vote for gate in gates if gate.case == owner for vote in self._votes(tx, gate)]
             yield [*votes, *self._tasks(tx, owner, its)]
         yield self._volunteer(tx)
-
-    def _planned(self, tx: Transaction) -> Iterator[tuple[datetime, Act]]:
-        scenario = self.drill.scenario
-        for cycle in scenario.cycles:
-            when = max(at(cycle.date, tx.ledger.calendar.settlement_cycle), cycle.arrives or self.drill.begins)
-            yield when, Act(f"cycle/{cycle.date}", OPERATOR, partial(_settle, cycle))
-        for n, default in sorted(enumerate(scenario.defaults), key=lambda each: (each[1].at, each[1].member)):
-            yield default.at, Act(f"default/{n}", OPERATOR, partial(_fail, default))
-        for n, (when, action) in enumerate(self.drill.events):
-            yield when, Act(f"event/{n}", OPERATOR, action.apply)
-
-    def _scripted(self, tx: Transaction, case: Case) -> ScriptedDefault | None:
-        its = (d for d in self.drill.scenario.defaults if d.member == case.member and case.opened_at <= d.at <= tx.now)
-        return min(its, key=lambda default: default.at, default=None)
 
     def _payments(self, tx: Transaction) -> Iterator[tuple[datetime, Credit]]:
         """Members pay a minute before the deadline, and guarantors at once. A defaulter pays only for its customers."""
@@ -99,7 +93,7 @@ class Script:
                 yield call.due - EARLY, Credit(id=reference, amount=call.unpaid, reference=call.id)
 
     def _guarantor_pays(self, tx: Transaction, call: Call) -> int:
-        scripted = self._scripted(tx, tx.ledger.cases[call.case])
+        scripted = scripted_default(tx, self.drill, tx.ledger.cases[call.case])
         return call.amount if not scripted or scripted.guarantor_pays is None else scripted.guarantor_pays
 
     def _pay(self, tx: Transaction) -> list[Move]:
@@ -115,11 +109,13 @@ class Script:
         return untried(tx, *acts)
 
     def _votes(self, tx: Transaction, gate: Gate) -> list[Move]:
+        if _is_left_to_people(tx, gate):
+            return []
         decisions = self.drill.scenario.decisions
         refused = {"use-surplus": decisions.surplus, "haircuts": decisions.haircuts}.get(gate.name) == "reject"
         first = next(each for each in tx.all(Gate).values() if each.name == gate.name and each.state != "withdrawn")
         approve = not refused and not (gate.name in decisions.reject_once and gate.id == first.id)
-        scripted = self._scripted(tx, tx.ledger.cases[gate.case]) if gate.name == "declare" else None
+        scripted = scripted_default(tx, self.drill, tx.ledger.cases[gate.case]) if gate.name == "declare" else None
 
         def favours(person: Person) -> bool:
             return approve and (not scripted or scripted.votes is None or person.id in scripted.votes)
@@ -134,7 +130,7 @@ class Script:
         }
         moves = untried(tx, *(Act(t.id, OPERATOR, actions[t.action](t).apply) for t in tasks if t.action in actions))
         if case := tx.ledger.cases.get(owner):
-            scripted = self._scripted(tx, case)
+            scripted = scripted_default(tx, self.drill, case)
             close_out = scripted.close_out if scripted else ScriptedCloseOut()
             moves += close_out_script.moves(tx, self.cast, case, close_out, tasks)
         return moves
@@ -155,6 +151,8 @@ class Script:
             return []
         offers: dict[tuple[str, str, str], Volunteer] = {}
         for offer in self.drill.scenario.decisions.volunteers:
+            if offer.member in members_played(tx):
+                continue
             key = (offer.member, offer.account, offer.symbol)
             lots = offer.quantity + (offers[key].quantity if key in offers else 0)
             held = tx.positions.filter(member=offer.member, account=offer.account, symbol=offer.symbol)[
@@ -165,22 +163,9 @@ class Script:
         return untried(tx, *(Act(f"{recovery.id}/offer/{key}", OPERATOR, offer.apply) for key, offer in offers.items()))
 
 
-def _settle(cycle: ScriptedCycle, tx: Transaction) -> None:
-    """On a day for which no workflow asked the clearing system, the operator records the prices."""
-    if cycle.date.isoformat() not in tx.all(Day):
-        rows = [{"symbol": symbol, "price": f"{price:f}"} for symbol, price in cycle.prices.items()]
-        prices, unchanged = Rows("prices", rows) if rows else None, not (rows or cycle.variation)
-        RecordSettlement(day=cycle.date, prices=prices, variation=cycle.variation, unchanged=unchanged).apply(tx)
-
-
-def _fail(default: ScriptedDefault, tx: Transaction) -> None:
-    """A member's failure opens a case, or joins the one that it has (§3.4)."""
-    if not (case := defaults.open_case_of(tx.ledger, default.member)):
-        unpaid = {f"unpaid_{origin}": amount for origin, amount in default.unpaid}
-        OpenDefault(member=default.member, ground=default.ground, source=default.source, **unpaid).apply(tx)
-        return
-    for origin in ORIGINS:
-        if amount := getattr(default.unpaid, origin):
-            ReviseLoss(case=case.id, amount=amount, origin=origin, kind="unpaid", reason="A further failure").apply(tx)
-    if case.status == "declared" and default.close_out != ScriptedCloseOut():
-        close_out_script.propose_again(tx, tx.ledger.cases[case.id], default.close_out)
+def _is_left_to_people(tx: Transaction, gate: Gate) -> bool:
+    """People vote first, or a quorum of scripts would leave them nothing to do. Only people sign a test off."""
+    if gate.name == "sign-off":
+        return True
+    present = set(tx.all(Participant)) - befallen(tx, "absence")
+    return bool(present) and tx.now < gate.due and any(each.id in present for each in tx.electorate.awaited(gate))

@@ -4,10 +4,12 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
+from decimal import Decimal
 from pathlib import Path
 
 from activities import books
 from activities.consequences import transaction
+from activities.injections import moved_prices
 from activities.outside.client import Outside
 from drills.cast import Cast
 from drills.loading import Drill
@@ -74,16 +76,22 @@ def prepare(store: Store, drill: Drill, key: PrivateKey, live_at: datetime | Non
             Cast(key).enroll(tx, drill.edition)
 
 
-def simulator_for(drill: Drill, now: Callable[[], datetime], state: Path | None = None) -> Simulator:
+def simulator_for(
+    drill: Drill,
+    now: Callable[[], datetime],
+    state: Path | None = None,
+    injected: Callable[[date], dict[str, Decimal]] = lambda day: {},
+) -> Simulator:
     cycles = {cycle.date: cycle for cycle in drill.scenario.cycles}
 
     def settlement(day: date) -> Settlement | None:
         if not (cycle := cycles.get(day)):
-            return Settlement(day=day)
+            return Settlement(day=day, prices=injected(day))
         if cycle.arrives and now() < cycle.arrives:
             return None
         rows = drill.variations[day].iter_rows(named=True) if day in drill.variations else None
-        return Settlement(day=day, prices=cycle.prices, variation=rows and tuple(Variation(**row) for row in rows))
+        prices = cycle.prices | injected(day)
+        return Settlement(day=day, prices=prices, variation=rows and tuple(Variation(**row) for row in rows))
 
     venue = Venue(drill.scenario.market, checked(drill.books.contracts, drill.terms), drill.terms)
     pending = drill.scenario.pending
@@ -107,7 +115,11 @@ async def staged(drill: Drill, folder: Path, settings: Settings, database: str |
             with store.read() as tx:
                 return tx.now
 
-        simulator = simulator_for(drill, now, home.folder / "simulator.jsonl")
+        def injected(day: date) -> dict[str, Decimal]:
+            with store.read() as tx:
+                return moved_prices(tx, day)
+
+        simulator = simulator_for(drill, now, home.folder / "simulator.jsonl", injected)
         outside = Outside(simulator.endpoints, drill=True, transport=simulator.transport)
         await temporal.ready()
         stack.enter_context(home.serving(temporal.address, TASK_QUEUE))

@@ -1,0 +1,135 @@
+"""Keeps a drill with people going: the script plays the other parts, and the clock moves as the facilitator says."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from datetime import datetime, timedelta
+
+import structlog
+from sqlalchemy.exc import OperationalError
+from temporalio.service import RPCError
+
+from activities.calls import collect_calls, is_running
+from activities.facilitation import FACILITATOR, Pace, SignedOff, Stop, pace_of, stop_clock
+from activities.steps import STEPS, summary_of
+from activities.tasks import carry_out
+from drills.driver import Driver
+from playbook.gates import Gate
+from playbook.tasks import Task
+from store.transaction import Transaction
+
+BEAT_SECONDS = 0.2
+TICK_SECONDS = 1
+log = structlog.get_logger()
+
+
+class Conductor:
+    def __init__(
+        self,
+        driver: Driver,
+        on_rest: Callable[[], Awaitable[None]] | None = None,
+        stopwatch: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.driver, self.installation = driver, driver.installation
+        self._on_rest, self._stopwatch = on_rest, stopwatch
+        self._at_rest, self._seen = -1, 0
+        """The version of the store at which every workflow was last at rest, and the journal's length then."""
+        self._ticked = stopwatch()
+        self._spare = timedelta()
+        """Time that has run and is not on the clock yet, since that moves by whole minutes."""
+        self._goal: Stop | None = None
+
+    async def open(self) -> None:
+        """A drill starts paused, after a restart too, so that no deadline passes before people are back."""
+        await self.installation.write(FACILITATOR, lambda tx: stop_clock(tx, "because the drill was started again"))
+        await self.keep_up()
+
+    async def conduct(self) -> None:
+        while True:
+            try:
+                await self.keep_up()
+            except (RPCError, OperationalError, TimeoutError) as error:
+                log.error("ALERT: the drill's clock waits", cause=str(getattr(error, "orig", error)))
+                self._ticked = self._stopwatch()
+            await asyncio.sleep(BEAT_SECONDS)
+
+    async def keep_up(self) -> None:
+        """Return with every workflow at rest, and the clock where it should be."""
+        while True:
+            await self._rest()
+            if not (change := await self.installation.read(self._next_change)):
+                return
+            await self.installation.write(FACILITATOR, change)
+
+    async def _rest(self) -> None:
+        while (version := await self.installation.read(lambda tx: tx.version)) != self._at_rest:
+            entries = await self.installation.read(lambda tx: tx.journal(self._seen))
+            if voted_in := {entry.case for entry in entries if entry.event == "gate.vote"}:
+                self.driver.stir(*voted_in)
+            self._seen = entries[-1].seq if entries else self._seen
+            if not await self.installation.read(lambda tx: bool(tx.all(SignedOff))):
+                await self.driver.catch_up()
+            if self._on_rest:
+                await self._on_rest()
+            self._at_rest = version
+
+    def _next_change(self, tx: Transaction) -> Callable[[Transaction], None] | None:
+        """What to write next. It is dropped if anyone else has written since the workflows came to rest."""
+        if tx.version != self._at_rest:
+            return lambda tx: None
+        was = pace_of(tx)
+        pace = was.but(next_stop=min(self._stops(tx), key=lambda stop: stop.at, default=None))
+        pace, wanted = self._jump(tx, pace) if pace.jump else (pace, self._run(tx, pace))
+        # Each wait ends in its turn, and all that follows from it happens before the clock moves on.
+        ahead = [pause.until for pause in self.driver.pauses() if pause.until] + self.driver.script.times(tx)
+        clock = max(tx.now, min(wanted, self.driver.horizon, *(moment for moment in ahead if moment > tx.now)))
+        if clock < wanted:
+            self._spare = timedelta()
+        if (pace, wanted) == (was, tx.now):
+            return None
+
+        def change(now: Transaction) -> None:
+            if now.version == self._at_rest:
+                now.put(pace)
+                now.put(now.realm.but(clock=clock))
+                if clock == self.driver.horizon < wanted:
+                    stop_clock(now, "because it has come as far as this drill goes")
+
+        return change
+
+    def _jump(self, tx: Transaction, pace: Pace) -> tuple[Pace, datetime]:
+        """A jump to the next stop ends early if another comes first on the way, so that people have time for it."""
+        self._ticked, self._spare = self._stopwatch(), timedelta()
+        if isinstance(pace.jump, datetime):
+            goal = pace.jump
+        else:
+            self._goal = self._goal or pace.next_stop
+            goal = self._goal.at if self._goal and self._goal == pace.next_stop else tx.now
+        return (pace, goal) if tx.now < goal else (pace.but(jump=None), tx.now)
+
+    def _run(self, tx: Transaction, pace: Pace) -> datetime:
+        self._goal, elapsed = None, self._stopwatch() - self._ticked
+        if pace.paused:
+            self._ticked += elapsed
+        if pace.paused or elapsed < TICK_SECONDS:
+            return tx.now
+        self._ticked += elapsed
+        reached = tx.now + self._spare + timedelta(seconds=elapsed * pace.speed)
+        stop = pace.next_stop.at if pace.next_stop and pace.next_stop.at <= reached else tx.now
+        wanted = max(stop, reached.replace(second=0, microsecond=0))
+        self._spare = reached - wanted
+        return wanted
+
+    def _stops(self, tx: Transaction) -> Iterator[Stop]:
+        """Deadlines and planned events. A reminder is neither, and a jump goes through it."""
+        gates = [gate for gate in tx.all(Gate).values() if gate.state == "open"]
+        tasks = [task for task in tx.all(Task).values() if task.is_open]
+        ahead = [(gate.due, f"Due: {gate.proposal.title}") for gate in gates]
+        ahead += [(task.due, f"Due: {task.title}") for task in tasks]
+        ahead += [(c.due, f"Due: the {c.kind} calls of {c.case}") for c in tx.ledger.calls.values() if is_running(c)]
+        ahead += self.driver.script.agenda(tx)
+        listed = {each.step.split("/")[1] for each in (*gates, *tasks) if each.step}
+        listed |= {collect_calls.__name__, carry_out.__name__}
+        timers = (pause for pause in self.driver.pauses() if pause.step not in listed)
+        ahead += [(pause.until, f"The end of: {summary_of(STEPS[pause.step])}") for pause in timers if pause.until]
+        return (Stop(at=when, what=what) for when, what in ahead if tx.now < when <= self.driver.horizon)

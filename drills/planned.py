@@ -1,0 +1,63 @@
+"""What befalls a drill at a set time, whoever plays: its failures, its settlement cycles and its events."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from functools import partial
+from typing import NamedTuple
+
+from activities import injections
+from activities.declaration import OpenDefault
+from activities.facilitation import FACILITATOR
+from activities.settlement import RecordSettlement
+from drills import close_out_script
+from drills.cast import OPERATOR
+from drills.loading import Drill
+from drills.moves import Act
+from drills.scenario import ScriptedCloseOut, ScriptedCycle, ScriptedDefault
+from playbook import defaults
+from playbook.calendar import at
+from playbook.records import Case
+from store.files.tables import Rows
+from store.records import Day
+from store.transaction import Transaction
+
+
+class Planned(NamedTuple):
+    at: datetime
+    what: str
+    act: Act
+
+
+def planned(tx: Transaction, drill: Drill) -> Iterator[Planned]:
+    scenario = drill.scenario
+    moved = {move.day: ScriptedCycle(date=move.day) for move in injections.in_force(tx, "price-move") if move.day}
+    for day, cycle in (moved | {cycle.date: cycle for cycle in scenario.cycles}).items():
+        when = max(at(day, tx.ledger.calendar.settlement_cycle), cycle.arrives or drill.begins)
+        yield Planned(when, f"The settlement of {day}", Act(f"cycle/{day}", OPERATOR, partial(_settle, cycle)))
+    for n, default in sorted(enumerate(scenario.defaults), key=lambda each: (each[1].at, each[1].member)):
+        yield Planned(default.at, f"{default.member} fails", Act(f"default/{n}", OPERATOR, partial(_fail, default)))
+    for n, (when, action) in enumerate(drill.events):
+        actor = FACILITATOR if action.roles == (FACILITATOR,) else OPERATOR
+        yield Planned(when, f"The scenario's event {action.verb}", Act(f"event/{n}", actor, action.apply))
+
+
+def scripted_default(tx: Transaction, drill: Drill, case: Case) -> ScriptedDefault | None:
+    its = (d for d in drill.scenario.defaults if d.member == case.member and case.opened_at <= d.at <= tx.now)
+    return min(its, key=lambda default: default.at, default=None)
+
+
+def _settle(cycle: ScriptedCycle, tx: Transaction) -> None:
+    """On a day for which no workflow asked the clearing system, the operator records the prices."""
+    if cycle.date.isoformat() not in tx.all(Day):
+        settled = cycle.prices | injections.moved_prices(tx, cycle.date)
+        rows = [{"symbol": symbol, "price": f"{price:f}"} for symbol, price in settled.items()]
+        prices, unchanged = Rows("prices", rows) if rows else None, not (rows or cycle.variation)
+        RecordSettlement(day=cycle.date, prices=prices, variation=cycle.variation, unchanged=unchanged).apply(tx)
+
+
+def _fail(default: ScriptedDefault, tx: Transaction) -> None:
+    case = defaults.open_case_of(tx.ledger, default.member)
+    unpaid = {f"unpaid_{origin}": amount for origin, amount in default.unpaid}
+    injections.fail(tx, OpenDefault(member=default.member, ground=default.ground, source=default.source, **unpaid))
+    if case and case.status == "declared" and default.close_out != ScriptedCloseOut():
+        close_out_script.propose_again(tx, tx.ledger.cases[case.id], default.close_out)

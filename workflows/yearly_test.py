@@ -1,0 +1,13 @@
+"""The reminder of the yearly test, which a Schedule starts (§3.3)."""
+
+from temporalio import workflow
+
+from activities import yearly_test
+from workflows.procedure import Procedure
+
+
+@workflow.defn
+class YearlyTestReminder(Procedure):
+    @workflow.run
+    async def run(self) -> bool:
+        return await self.finish(await self.step(yearly_test.remind_of_yearly_test))
