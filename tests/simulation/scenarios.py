@@ -21,8 +21,11 @@ def write_scenario(seed, folder):
     """The seed's first scenario that the readings settle: its path, and the result that it must have."""
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / "scenario.yaml"
-    for attempt in count():
-        path.write_text(yaml.safe_dump(Draft(f"{seed}/{attempt}").scenario(), default_flow_style=None, width=200))
+    attempts = count()
+    while True:
+        path.write_text(
+            yaml.safe_dump(Draft(f"{seed}/{next(attempts)}").scenario(), default_flow_style=None, width=200)
+        )
         result, silences = expected(path)
         if not silences:
             return path, result

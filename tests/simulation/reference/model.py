@@ -77,7 +77,9 @@ def _open(world, member, script):
     loss = Counter({origin: cents(amount) for origin, amount in script.get("unpaid", {}).items()})
     for call in world.calls:
         if (call.member, call.state) == (member, "open"):
-            world.silent("a defaulter owes a customer pay not yet due", call.origin == "customer" and call.due > world.now)
+            world.silent(
+                "a defaulter owes a customer pay not yet due", call.origin == "customer" and call.due > world.now
+            )
             call.state = "a claim"
             loss[call.origin] += 0 if call.kind == "restoration" else call.amount
     if member in world.defaults:

@@ -20,6 +20,8 @@ def leave_uncovered(world, default, amount):
 
 
 def settle(world, cycle):
+    if world.tear_up == "full":
+        return
     prices = {symbol: Fraction(price) for symbol, price in cycle.get("prices", {}).items()}
     gains = {account: world.gain(lots, prices) for account, lots in world.accounts.items()}
     for row in world.table(cycle.get("variation", [])):
@@ -64,7 +66,9 @@ def _haircut(world, net, gains):
     haircuts = pro_rata(sum(collects.values()) - paid, collects)
     passed_on = {}
     for member in world.requirement:
-        gained = {f"{m}/{name}": gain for (m, origin, name), gain in gains.items() if (m, origin) == (member, "customer")}
+        gained = {
+            f"{m}/{name}": gain for (m, origin, name), gain in gains.items() if (m, origin) == (member, "customer")
+        }
         passed_on |= pro_rata(haircuts.get(f"{member}/customer", 0), gained)
     recovery.balance = available - in_full - paid
     recovery.haircuts.append(haircuts)

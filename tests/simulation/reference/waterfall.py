@@ -52,7 +52,9 @@ def _raise(world, default, layer, need):
         shares = pro_rata(need, survivors, caps)
         for member, share in shares.items():
             world.funds[member]["gf_deposit"] -= share
-            called = sum(c.amount for c in world.calls if (c.kind, c.member, c.state) == ("restoration", member, "open"))
+            called = sum(
+                c.amount for c in world.calls if (c.kind, c.member, c.state) == ("restoration", member, "open")
+            )
             _call(world, default, "restoration", member, survivors[member] - deposits[member] + share - called)
     else:
         assessed = default.period.assessed
@@ -79,7 +81,8 @@ def _pay_back(world, default, origin):
         world.silent("which account bore which shared layer", layer in SHARED and any(other[n] for n in SHARED))
         default.drawn[origin][layer] -= back
         if layer in default.shares:
-            world.silent("a fall reaches the members' layers")
+            unpaid = any(call.state != "paid" and call.kind != "pay" for call in world.calls)
+            world.silent("a fall reaches the members' layers while their calls are unpaid", unpaid)
             shares = pro_rata(back, default.shares[layer])
             default.shares[layer].subtract(shares)
             if layer == "assessments":
