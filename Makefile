@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install drill test lint
+SEEDS ?= 200
+
+.PHONY: install drill test lint simulate benchmarks fixtures
 
 install: .venv/installed
 
@@ -26,3 +28,12 @@ lint: .venv/tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+simulate: .venv/tools
+	$(BIN)/python -m tests.simulation --seeds $(SEEDS)
+
+benchmarks: .venv/tools
+	for name in drills what_if console; do $(BIN)/python -m benchmarks.$$name; done
+
+fixtures: .venv/tools
+	$(BIN)/python -m tests.upgrades.record

@@ -120,6 +120,8 @@ def mark_positions(tx: Transaction, step: Step) -> None:
 
 def _record(tx: Transaction, day: date, prices: Mapping[str, Decimal], variation: Source | None) -> Day:
     days, book = tx.all(Day), tx.book
+    if tx.ledger.terminated:
+        raise Refusal("Every contract has been terminated, so nothing is left to settle (§3.10).")
     if day.isoformat() in days:
         raise Refusal(f"The settlement of {day} is recorded already. A day cannot be repeated.")
     if not tx.ledger.calendar.is_business_day(day) or day > day_of(tx.now):

@@ -95,9 +95,12 @@ def period_ends(period: Period) -> datetime:
 def claim(ledger: Ledger, case: Case) -> dict[str, Cents]:
     """What a defaulter still owes: all that others bore and have not got back, and its unpaid restorations."""
     restorations = (c for c in ledger.calls.values() if c.member == case.member and c.kind == "restoration")
+    beyond = case.uncovered + case.gap.total - case.made_good
+    # Gains above that are its credit while the recovery holds them. Afterwards they have repaid the layers.
+    running = case.recovery and ledger.recoveries[case.recovery].stage != "closed"
     parts = {
         "Borne by the clearinghouse and other members": total(case.shared) - total(case.repaid),
-        "Uncovered, or met by haircuts": case.uncovered + case.gap.total - case.made_good,
+        "Uncovered, or met by haircuts": beyond if running else max(beyond, 0),
         "Unpaid restorations": sum(call.outstanding for call in restorations),
     }
     return {part: amount for part, amount in parts.items() if amount}

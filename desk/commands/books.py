@@ -4,7 +4,7 @@ from activities import books
 from activities.actions import Done
 from desk.action_command import offer
 from desk.commands.books_check import check
-from desk.session import AsOption, HomeOption, change, reading
+from desk.session import AsOption, HomeOption, change, reading, settings_for
 from desk.terminal import Json, group, print_json, say, table
 from drills.loading import BUNDLED
 from playbook.calendar import spoken
@@ -29,6 +29,18 @@ def load_sample(tx: Transaction) -> Done:
 def sample(home: HomeOption = None, actor: AsOption = None, as_json: Json = False) -> None:
     """Load the sample books: five invented firms."""
     done = change(home, actor, load_sample)
+    say(as_json, done, done.message)
+
+
+@app.command()
+def fetch(home: HomeOption = None, actor: AsOption = None, as_json: Json = False) -> None:
+    """Load the books from the clearing system."""
+    from hosting import clearing
+
+    with reading(home) as tx:
+        realm = tx.realm
+    fetched = clearing.fetch(settings_for(home), realm, lambda outside: outside.books())
+    done = change(home, actor, lambda tx: books.load(tx, fetched, tx.book.terms))
     say(as_json, done, done.message)
 
 

@@ -51,7 +51,7 @@ def list_gates(
     """List the open gates. With a key, those that await you."""
     own = _key(key, home)
     with reading(home) as tx:
-        person, electorate = own and _holder(tx, own), tx.electorate
+        person, electorate = _holder(tx, own) if own else None, tx.electorate
         gates = [gate for gate in tx.all(Gate).values() if not _is_recused(gate, person)]
     if not everything:
         gates = [g for g in gates if g.state == "open" and (not person or electorate.offices_open_to(g, person))]
@@ -76,7 +76,7 @@ def show(
     own = _key(key, home)
     with reading(home) as tx:
         found, electorate = tx.get(Gate, gate), tx.electorate
-        if _is_recused(found, own and _holder(tx, own)):
+        if own and _is_recused(found, _holder(tx, own)):
             raise Refusal(f"You are recused from {gate}.")
         if attachment:
             from desk.report.tables import csv_of

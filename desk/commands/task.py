@@ -39,9 +39,8 @@ def show(
     if as_json:
         print_json(found.but(request=request))
         return
-    print(
-        f"{found.id} of {found.case} (§{found.section}): {found.title}\n{found.state.capitalize()}. Due {spoken(found.due)}."
-    )
+    print(f"{found.id} of {found.case} (§{found.section}): {found.title}")
+    print(f"{found.state.capitalize()}. Due {spoken(found.due)}.")
     print(*filter(None, (found.problem, found.instructions, found.evidence)), sep="\n")
     if isinstance(request, Deliver):
         for message in request.messages:

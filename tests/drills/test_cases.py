@@ -1,0 +1,37 @@
+"""The worked cases: each scenario beside the result that the readings give for it."""
+
+import json
+
+import pytest
+
+from tests.rig import CASES, played
+
+TABLES = {
+    "loss",
+    "waterfall",
+    "survivors_gf",
+    "assessments",
+    "restorations",
+    "haircuts",
+    "customer_haircuts",
+    "reimbursed",
+    "tear_up",
+    "awards",
+}
+
+
+def as_far_as(expected, result, key=""):
+    """The result without the keys that the case does not speak of. Tables are compared whole."""
+    if isinstance(expected, dict) and key not in TABLES:
+        return {name: as_far_as(value, result[name], name) for name, value in expected.items()}
+    if isinstance(expected, list) and len(expected) == len(result):
+        return [as_far_as(*pair) for pair in zip(expected, result, strict=True)]
+    return result
+
+
+@pytest.mark.parametrize("case", sorted(CASES.glob("*/*.yaml")), ids=lambda case: case.stem)
+async def test_the_drill_gives_the_worked_result(case, tmp_path):
+    expected = json.loads(case.with_suffix(".json").read_text())
+    result, journal = await played(tmp_path, case)
+    assert as_far_as(expected, result) == expected
+    assert not [entry.summary for entry in journal if entry.event in ("alert", "gate.refused", "drill.refused")]
