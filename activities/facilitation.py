@@ -37,7 +37,8 @@ class Participant(Record):
 
     role: Role
     member: str = ""
-    link_wanted: bool = True
+    invitation: str = ""
+    """What became of it. Empty while it is still to be sent."""
     confirmed_wall_time: Instant | None = None
 
 

@@ -27,7 +27,7 @@ class Invitation(DrillAction):
         if played != tx.all(Person).get(person.id):
             roster.record(tx, played, f"{person.id} is played by {played.name or 'a person'}")
         known = tx.all(Participant).get(person.id)
-        tx.put((known or Participant(id=person.id, role=person.roles[0], member=member)).but(link_wanted=True))
+        tx.put((known or Participant(id=person.id, role=person.roles[0], member=member)).but(invitation=""))
         return not known
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 from activities.facilitation import Participant, SignedOff
 from activities.injections import Injection
-from playbook.calendar import Instant, day_of
+from playbook.calendar import Instant, chicago, day_of
 from playbook.gates import Awaited, Gate
 from playbook.model import Frozen, Record
 from playbook.roster import Person
@@ -182,6 +182,8 @@ def _responses(tx: Transaction, gates: Sequence[Gate], journal: list[Entry], peo
                 asked, target = gate.opened_wall_time, gate.due - gate.opened_at
                 yield _response(vote.person, gate.id, gate.proposal.title, asked, vote.wall_time, target)
     asked_at: dict[str, datetime] = {}
+    auctions: dict[str, Entry] = {}
+    bidders: set[tuple[str, int]] = set()
     for entry in journal if people else ():
         if entry.event == "call.made" and isinstance(listed := entry.data["calls"], list):
             asked_at |= {str(line).split()[0]: entry.wall_time for line in listed}
@@ -195,6 +197,13 @@ def _responses(tx: Transaction, gates: Sequence[Gate], journal: list[Entry], peo
             call = tx.ledger.calls[str(entry.data["call"])]
             what, asked = f"Pay its {call.kind} call", asked_at.pop(call.id)
             yield _response(entry.actor, call.id, what, asked, entry.wall_time, call.due - call.noticed_at)
+        elif entry.event == "auction.opened":
+            auctions[entry.case] = entry
+        elif entry.event in ("auction.bid", "auction.declined") and entry.actor in people:
+            if (entry.actor, (opened := auctions[entry.case]).seq) not in bidders:
+                bidders.add((entry.actor, opened.seq))
+                what, target = "Bid or decline in the auction", chicago(str(opened.data["closes"])) - opened.at
+                yield _response(entry.actor, entry.case, what, opened.wall_time, entry.wall_time, target)
 
 
 def _state(tx: Transaction, awaited: Awaited) -> Literal["met", "missed", "running"]:

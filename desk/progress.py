@@ -6,7 +6,7 @@ from hosting.installation import Installation
 from playbook.calendar import CHICAGO
 from store.journal import Entry
 
-_ROUTINE = ("roster.", "gate.vote", "task.opened", "store.", "day.recorded")
+_ROUTINE = ("roster.", "gate.vote", "task.opened", "store.", "day.recorded", "console.")
 
 
 def is_routine(entry: Entry) -> bool:

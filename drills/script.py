@@ -14,7 +14,7 @@ from activities.haircuts import SetHaircutDays
 from activities.injections import befallen, in_force
 from activities.tasks import CompleteTask
 from activities.tear_ups import ProposeTearUp, Volunteer, terms_of
-from drills import close_out_script
+from drills import close_out_script, contract_script
 from drills.cast import OPERATOR, Cast
 from drills.loading import Drill
 from drills.moves import Act, Move, untried
@@ -69,13 +69,16 @@ class Script:
         gates = [gate for gate in tx.all(Gate).values() if gate.state == "open"]
         tasks = [task for task in tx.all(Task).values() if task.state == "manual"]
         yield [vote for gate in gates if gate.name == "declare" for vote in self._votes(tx, gate)]
-        operating, played = OPERATOR not in self.silent(tx), members_played(tx)
+        operating = self._is_scripted(tx)
         cases = sorted(tx.ledger.cases.values(), key=lambda case: (case.declared_at or tx.now, case.member))
         others = sorted({each.case for each in (*gates, *tasks)} - set(tx.ledger.cases))
-        for owner in (*(case.id for case in cases), *others):
+        if operating:
+            yield contract_script.moves(tx, self.drill.scenario)
+        in_turn = (each for case in cases for each in (case.id, *close_out_script.auctions_of(tx, case.id)))
+        for owner in dict.fromkeys((*in_turn, *others)):
             if owner in tx.ledger.recoveries and operating:
                 yield self._prepare_recovery(tx, owner)
-            its = [t for t in tasks if t.case == owner and (t.member not in played if t.member else operating)]
+            its = [task for task in tasks if task.case == owner and self._is_scripted(tx, task.member)]
             votes = [vote for gate in gates if gate.case == owner for vote in self._votes(tx, gate)]
             yield [*votes, *self._tasks(tx, owner, its)]
         yield self._volunteer(tx)
@@ -132,8 +135,14 @@ class Script:
         if case := tx.ledger.cases.get(owner):
             scripted = scripted_default(tx, self.drill, case)
             close_out = scripted.close_out if scripted else ScriptedCloseOut()
-            moves += close_out_script.moves(tx, self.cast, case, close_out, tasks)
-        return moves
+            moves += close_out_script.moves(
+                tx, self.cast, case, close_out, tasks, {*self.silent(tx), *members_played(tx)}
+            )
+        return [move for move in moves if not isinstance(move, Act) or self._is_scripted(tx, move.member)]
+
+    def _is_scripted(self, tx: Transaction, member: str = "") -> bool:
+        """Whether the script acts for a member, or else for the operator."""
+        return member not in members_played(tx) if member else OPERATOR not in self.silent(tx)
 
     def _prepare_recovery(self, tx: Transaction, number: str) -> list[Move]:
         decisions, recovery = self.drill.scenario.decisions, tx.ledger.recoveries[number]
@@ -151,7 +160,7 @@ class Script:
             return []
         offers: dict[tuple[str, str, str], Volunteer] = {}
         for offer in self.drill.scenario.decisions.volunteers:
-            if offer.member in members_played(tx):
+            if not self._is_scripted(tx, offer.member):
                 continue
             key = (offer.member, offer.account, offer.symbol)
             lots = offer.quantity + (offers[key].quantity if key in offers else 0)

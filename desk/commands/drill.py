@@ -2,20 +2,40 @@
 
 import asyncio
 import signal
+from collections.abc import Mapping
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from desk.terminal import Json, err, group, print_json, say, table
+from desk.terminal import Json, err, print_json, say, table
 from playbook.model import Refusal
 
 if TYPE_CHECKING:
     from drills.loading import Drill
     from drills.result import Result
 
-app = group()
+
+class Commands(TyperGroup):
+    """The commands of a drill with people are built only when asked for, so that a scripted one starts quickly."""
+
+    @cached_property
+    def _with_people(self) -> Mapping[str, Any]:
+        from desk.commands import drill_people
+
+        return typer.main.get_group(drill_people.app).commands
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return [*self.commands, *self._with_people]
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        return self.commands.get(cmd_name) or self._with_people.get(cmd_name)
+
+
+app = typer.Typer(cls=Commands, add_completion=False, no_args_is_help=True)
 
 
 @app.command("list")
@@ -78,6 +98,7 @@ def run(
 
 
 async def _play(drill: "Drill", folder: Path, database: str | None) -> "Result":
+    from activities.facilitation import Participant
     from desk.progress import Commentary
     from desk.report.files import write_record
     from drills.driver import Driver
@@ -92,6 +113,8 @@ async def _play(drill: "Drill", folder: Path, database: str | None) -> "Result":
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, playing.cancel)
     async with staged(drill, folder, settings, database) as stage:
         installation = stage.installation
+        if await installation.read(lambda tx: bool(tx.all(Participant))):
+            raise Refusal(f"People take part in the drill in {folder}. Carry on with `dmp drill start`.")
         await Driver(installation, Script(drill, stage.cast)).play(Commentary(installation).catch_up)
         return await installation.read(lambda tx: write_record(tx, stage.key, folder))
 

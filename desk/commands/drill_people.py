@@ -1,0 +1,156 @@
+"""dmp drill: the commands of a drill with people, and of the yearly test."""
+
+import asyncio
+import signal
+from contextlib import suppress
+from email.utils import parseaddr
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from activities import facilitation, injections, participants, yearly_test
+from activities.yearly_record import yearly_record
+from desk import views
+from desk.action_command import offer
+from desk.session import HomeOption, reading
+from desk.terminal import Json, group, print_json, say, table
+from playbook.calendar import spoken
+from playbook.model import Refusal
+from store.files.documents import validated
+from store.transaction import Transaction
+
+if TYPE_CHECKING:
+    from desk.facilitation import Arrangements
+    from drills.loading import Drill
+
+app, inject, finding = group(), group(), group()
+_WHO = 'May be repeated. Add who it is like this: "{}=Name <address>".'
+
+
+@app.command()
+def start(
+    scenario: Annotated[str, typer.Argument(help="A scenario file, or the name of a bundled drill.")],
+    out: Annotated[Path, typer.Option(help="The drill's folder. Start again with it to carry on.")],
+    person: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE", help=f"An office, committee or seat. {_WHO.format('cro')}")
+    ] = None,
+    member: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help=f"A member that plays itself. {_WHO.format('BRVO')}")
+    ] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The console's port.")] = 8401,
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    url: Annotated[str | None, typer.Option(help="The console's address in links, if a proxy serves it.")] = None,
+    previous: Annotated[Path | None, typer.Option(help="An earlier drill's folder or journal, to compare.")] = None,
+    smtp: Annotated[str | None, typer.Option(envvar="DRILL_SMTP_URL", help="Mail the invitations by this.")] = None,
+    mail_from: Annotated[str | None, typer.Option(help="The sender of the invitations.")] = None,
+    database: Annotated[str | None, typer.Option(help="An empty PostgreSQL database, in place of SQLite.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Hold a drill with people, on the console. The other parts are scripted. It starts paused."""
+    from desk.console.server import listening
+    from desk.facilitation import Arrangements, figures_of
+    from desk.invitations import mail_for
+    from drills.loading import load_drill
+
+    drill, mail = load_drill(scenario), mail_for(smtp, mail_from)
+    invited: list[participants.Invitation] = [
+        *(validated(participants.InvitePerson, _who("role", each), "--person") for each in person or ()),
+        *(validated(participants.InviteMember, _who("member", each), "--member") for each in member or ()),
+    ]
+    if url and not url.startswith(("http://", "https://")):
+        raise Refusal("--url: write it like https://drill.clearinghouse.example.")
+    if not url and host in ("0.0.0.0", "::"):
+        raise Refusal(f"--url: links cannot lead to {host}. Give the address at which people reach the console.")
+    figures = figures_of(previous) if previous else None
+    with listening(port, host) as listener, suppress(KeyboardInterrupt, asyncio.CancelledError):
+        asyncio.run(_hold(drill, Arrangements(out, listener, invited, url, figures, mail, database), as_json))
+    typer.echo(f"Stopped. The record is in {out}. The same command carries on from here.", err=True)
+
+
+def _who(key: str, given: str) -> dict[str, str]:
+    part, _, who = given.partition("=")
+    name, address = parseaddr(who) if "@" in who else (who, "")
+    if "@" in who and "@" not in address:
+        raise Refusal(
+            f'"{given}" cannot be read. Write it like "{part}=Name <address>", and quote a name with a comma.'
+        )
+    return {key: part.strip(), "name": name, "email": address}
+
+
+async def _hold(drill: "Drill", arranged: "Arrangements", as_json: bool) -> None:
+    from desk.facilitation import facilitated
+    from hosting.logs import configure_logs
+    from hosting.settings import load_settings
+
+    settings = load_settings()
+    configure_logs(settings.log_level if "log_level" in settings.model_fields_set else "error")
+    if holding := asyncio.current_task():
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, holding.cancel)
+    async with facilitated(drill, settings, arranged) as room:
+        invitations = arranged.folder / "invitations"
+        text = (
+            f"\nDRILL: {drill.name}. The clock is paused.\nSign in as the facilitator, once: {room.link}\n"
+            f"Invitations: {invitations}\nFrom a terminal: dmp drill status --home {arranged.folder}"
+        )
+        say(as_json, {"link": room.link, "invitations": invitations}, text)
+        print(end="", flush=True)
+        await room.conductor.conduct()
+
+
+def _of_a_drill(tx: Transaction) -> None:
+    if tx.realm.kind != "drill":
+        raise Refusal("This is a live store. Name a drill's folder with --home.")
+
+
+@app.command()
+def status(home: HomeOption = None, as_json: Json = False) -> None:
+    """Show a drill's clock, its people and what it waits for."""
+    with reading(home) as tx:
+        _of_a_drill(tx)
+        now, pace, waits = tx.now, facilitation.pace_of(tx), views.waits(tx)
+        parts, over = list(tx.all(facilitation.Participant).values()), bool(tx.all(facilitation.SignedOff))
+    if as_json:
+        print_json({"now": now, "pace": pace, "signed_off": over, "participants": parts, "waits": waits})
+        return
+    moving = "jumping" if pace.jump else "paused" if pace.paused else f"running at {pace.speed:,.10g} × real time"
+    print(f"DRILL time {spoken(now)}, {'signed off' if over else moving}.")
+    if pace.next_stop and not over:
+        print(f"Next, at {spoken(pace.next_stop.at)}: {pace.next_stop.what}")
+    table(("Played by a person", "Invitation"), [(part.id, part.invitation) for part in parts])
+    table(("Waited for", "From", "By"), [(wait.what, wait.who, spoken(wait.due)) for wait in waits])
+
+
+@app.command()
+def record(home: HomeOption = None, as_json: Json = False) -> None:
+    """Show the record of the test: who took part, how quickly, and what was found."""
+    from desk.report.yearly import standing, tables_of
+
+    with reading(home) as tx:
+        _of_a_drill(tx)
+        whole = yearly_record(tx)
+    say(as_json, whole, standing(whole))
+    for each in () if as_json else tables_of(whole):
+        table(each.columns, each.rows, each.title)
+
+
+offer(app, "pause", facilitation.PauseClock)
+offer(app, "resume", facilitation.RunClock)
+offer(app, "jump", facilitation.JumpClock)
+offer(app, "invite", participants.InvitePerson, "role")
+offer(app, "invite-member", participants.InviteMember, "member")
+offer(app, "compare", yearly_test.CompareWithTest, "journal")
+offer(app, "sign-off", yearly_test.AskForSignOff)
+offer(app, "register", yearly_test.RegisterTest, "journal")
+
+offer(inject, "default", injections.InjectDefault, "member")
+offer(inject, "price-move", injections.InjectPriceMove)
+offer(inject, "missed-payment", injections.InjectMissedPayment, "member")
+offer(inject, "absence", injections.InjectAbsence, "person")
+offer(inject, "wire-outage", injections.InjectWireOutage)
+offer(inject, "failed-auction", injections.InjectFailedAuction)
+app.add_typer(inject, name="inject", help="Throw an event into a drill.")
+
+offer(finding, "add", yearly_test.AddFinding, "text")
+offer(finding, "withdraw", yearly_test.WithdrawFinding, "finding")
+app.add_typer(finding, name="finding", help="Record what a drill showed must be put right.")

@@ -1,0 +1,112 @@
+"""A drill's own pages: the facilitator's controls, the record of the test, and a member's part."""
+
+from typing import get_args
+
+from fastapi import APIRouter, HTTPException, Response
+
+from activities.actions import catalogue
+from activities.facilitation import DrillAction, Participant, SignedOff, pace_of
+from activities.injections import Injection, befallen
+from activities.yearly_record import SECTIONS, yearly_record
+from desk.console.site import Tab
+from desk.console.visitors import holding, members
+from desk.console.visits import Facilitator, ForMember, Insider, SignedIn, found
+from desk.invitations import invitation_path
+from desk.report.yearly import standing, tables_of
+from desk.views import waits
+from playbook.edition import Office
+from playbook.gates import Gate
+from playbook.roster import Person
+from store.files.documents import validated
+from store.transaction import Transaction
+
+router = APIRouter(prefix="/drill")
+TABS = (
+    Tab("Drill", "/drill", holding("facilitator")),
+    Tab("Test record", "/drill/record", holding("facilitator")),
+    Tab("Your part in the drill", "/drill/member", members),
+)
+_ON_THE_RECORD = ("add-finding", "withdraw-finding", "ask-for-sign-off")
+
+
+@router.get("")
+async def controls(visit: Facilitator) -> Response:
+    def facts(tx: Transaction) -> dict[str, object]:
+        roster, parts = tx.all(Person), tx.all(Participant)
+        staff = [person.id for person in roster.values() if set(person.roles) & set(get_args(Office))]
+        firms = [m.id for m in tx.ledger.members.values() if m.fcm]
+        return {
+            "pace": pace_of(tx),
+            "over": bool(tx.all(SignedOff)),
+            "waits": waits(tx),
+            "parts": [(part, roster[part.id]) for part in parts.values()],
+            "absent": befallen(tx, "absence"),
+            "staff": staff,
+            "scripted": [person for person in staff if person not in parts],
+            "firms": firms,
+            "uninvited": [firm for firm in firms if all(part.member != firm for part in parts.values())],
+            "symbols": list(tx.book.contracts),
+            "injections": list(tx.all(Injection).values()),
+        }
+
+    return await visit.page("drill.html", facts)
+
+
+@router.get("/invitation")
+async def invitation(visit: Facilitator, person: str) -> Response:
+    part = await visit.read(lambda tx: found(tx, Participant, person))
+    path = invitation_path(visit.site.settings.home, part.id)
+    text = path.read_text(encoding="utf-8") if part.invitation and path.exists() else ""
+    return await visit.page("drill_invitation.html", part=part, text=text)
+
+
+@router.get("/record")
+async def record(visit: Insider) -> Response:
+    def facts(tx: Transaction) -> dict[str, object]:
+        whole = yearly_record(tx)
+        asked = [gate for gate in tx.all(Gate).values() if gate.name == "sign-off"]
+        roster, parts = tx.all(Person), tx.all(Participant)
+        gate = asked[-1] if asked else None
+        signers = [each.id for each in tx.electorate.awaited(gate)] if gate else []
+        return {
+            "record": whole,
+            "standing": standing(whole),
+            "tables": tables_of(whole),
+            "sections": SECTIONS,
+            "gate": gate,
+            "signers": signers,
+            "nobody_signs": all(roster[each].key and each not in parts for each in signers),
+        }
+
+    return await visit.page("drill_record.html", facts)
+
+
+@router.get("/member")
+async def member(visit: ForMember) -> Response:
+    firm = visit.visitor.member
+
+    def facts(tx: Transaction) -> dict[str, object]:
+        return {
+            "firm": tx.ledger.member(firm or ""),
+            "part": next((each for each in tx.all(Participant).values() if each.member == firm), None),
+            "calls": [call for call in tx.ledger.calls.values() if call.member == firm and call.kind != "guarantee"],
+            "over": bool(tx.all(SignedOff)),
+        }
+
+    return await visit.page("drill_member.html", facts)
+
+
+@router.post("/do/{verb}")
+async def do(visit: SignedIn, verb: str) -> Response:
+    """The forms of these pages, each of which goes back to its own."""
+    kind = catalogue().get(verb)
+    if not kind or not issubclass(kind, DrillAction):
+        raise HTTPException(404)
+    if not visit.visitor.may_ask(kind):
+        raise HTTPException(403, "This is not open to your role.")
+    given = {name: value for name, value in (await visit.request.form()).items() if value and name != "csrf"}
+    if not visit.visitor.may_do(action := validated(kind, given, "The form")):
+        raise HTTPException(403, "You can act only for your own firm.")
+    done = await visit.write(action.apply)
+    back = "/drill/member" if "member" in kind.roles else "/drill/record" if verb in _ON_THE_RECORD else "/drill"
+    return visit.done(done.message, back)

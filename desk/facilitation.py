@@ -1,0 +1,113 @@
+"""A drill with people: its stage, its console and its conductor, in one process."""
+
+import socket
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from fastapi import FastAPI
+
+from activities import roster
+from activities.facilitation import FACILITATOR, Participant, SignedOff
+from activities.outside.mail import Mail
+from activities.participants import Invitation
+from activities.yearly_record import Figures, yearly_record
+from activities.yearly_test import compare_with, signed_off
+from desk.console import drill as pages
+from desk.console.app import create_app
+from desk.console.server import serving, url_of
+from desk.invitations import Invitations, new_link
+from desk.progress import Commentary
+from desk.report.files import write_record
+from drills.conductor import Conductor
+from drills.driver import Driver
+from drills.loading import Drill
+from drills.script import Script
+from drills.stage import STATE, Stage, staged
+from hosting.home import Home
+from hosting.settings import Settings
+from playbook.model import Refusal
+from playbook.roster import Person
+from store.database import Store
+from store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Arrangements:
+    folder: Path
+    listener: socket.socket
+    invited: Sequence[Invitation] = ()
+    url: str | None = None
+    """Where people reach the console, if not at the listener's own address."""
+    previous: Figures | None = None
+    mail: Mail | None = None
+    database: str | None = None
+
+
+@dataclass(frozen=True)
+class Room:
+    stage: Stage
+    conductor: Conductor
+    app: FastAPI
+    link: str
+    """Signs the facilitator in."""
+
+
+def figures_of(previous: Path) -> Figures:
+    """Of an earlier drill: from its folder, or from its journal if it was signed off."""
+    if not previous.is_dir():
+        return signed_off(previous).figures
+    if not (home := Home(previous / STATE)).database.exists():
+        return signed_off(previous / "journal.jsonl").figures
+    with closing(Store(home.database_url)) as store, store.read() as tx:
+        if not tx.book.loaded_at:
+            raise Refusal(f"--previous: no drill was held in {previous}.")
+        return yearly_record(tx).figures
+
+
+def _arrange(tx: Transaction, arranged: Arrangements) -> str:
+    """After a restart, those who were invited keep their links, unless the console's address has changed."""
+    url, known = (arranged.url or url_of(arranged.listener)).rstrip("/"), dict(tx.all(Participant))
+    if url != tx.realm.console_url:
+        tx.put(tx.realm.but(console_url=url))
+        known = {person: part.but(invitation="") for person, part in known.items()}
+    if FACILITATOR not in tx.all(Person):
+        roster.record(tx, Person(id=FACILITATOR, roles=("facilitator",)), "The facilitator is enrolled")
+    if not tx.all(SignedOff):
+        for invitation in arranged.invited:
+            invitation.apply(tx)
+        if arranged.previous:
+            compare_with(tx, arranged.previous)
+    tx.all(Participant).update(known)
+    return new_link(tx, FACILITATOR)
+
+
+@asynccontextmanager
+async def facilitated(drill: Drill, settings: Settings, arranged: Arrangements) -> AsyncIterator[Room]:
+    """Serve the drill, paused, for as long as the block lasts. Its record is written at the sign-off and at the end."""
+    async with staged(drill, arranged.folder, settings, arranged.database) as stage:
+        installation, recorded = stage.installation, False
+        link = await installation.write(FACILITATOR, partial(_arrange, arranged=arranged))
+        invitations, commentary = Invitations(installation, arranged.folder, arranged.mail), Commentary(installation)
+        record = partial(installation.read, lambda tx: write_record(tx, stage.key, arranged.folder))
+
+        async def on_rest() -> None:
+            nonlocal recorded
+            await invitations.send()
+            await commentary.catch_up()
+            if not recorded and await installation.read(lambda tx: bool(tx.all(SignedOff))):
+                await record()
+                recorded = True
+
+        conductor = Conductor(Driver(installation, Script(drill, stage.cast)), on_rest)
+        # The console gets none of the environment's settings, which may be a live installation's.
+        own = Settings.model_construct(home=arranged.folder)
+        app = create_app(installation, own, stage.key, [pages.router], pages.TABS)
+        await conductor.open()
+        try:
+            async with serving(app, arranged.listener):
+                yield Room(stage, conductor, app, link)
+        finally:
+            await record()
