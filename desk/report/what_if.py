@@ -1,0 +1,77 @@
+"""What-if's way in from the store, and its way out to a drill."""
+
+from collections.abc import Collection, Mapping
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import yaml
+
+from playbook.funds import OWN_LAYERS
+from playbook.members import Clearinghouse
+from playbook.model import Refusal
+from playbook.money import plain
+from playbook.waterfall import CLEARINGHOUSE
+from playbook.what_if_outcomes import Situation
+
+if TYPE_CHECKING:
+    from store.transaction import Transaction
+
+
+def situation_in(tx: "Transaction") -> Situation:
+    """With the funds as the ledger has them now. A member in default already neither fails again nor pays."""
+    ledger, book, survivors = tx.ledger, tx.book, tx.ledger.survivors()
+    if not survivors:
+        raise Refusal("The store has no FCM in good standing. Run `dmp books load`, or give --members.")
+    return Situation(
+        members={
+            key: member.but(fcm=key in survivors, **{fund: ledger.fund(key, fund) for fund in OWN_LAYERS})
+            for key, member in ledger.members.items()
+        },
+        contracts=book.contracts,
+        positions=tx.positions,
+        clearinghouse=Clearinghouse(**{fund: ledger.fund(CLEARINGHOUSE, fund) for fund in Clearinghouse.model_fields}),
+        currency=book.currency,
+        extract=book.extract,
+        edition=ledger.rules[tx.realm.rules].edition,
+    )
+
+
+def write_drill(
+    situation: Situation, shock: str, prices: Mapping[str, Decimal], failed: Collection[str], at: datetime, folder: Path
+) -> Path:
+    """The market has settled at the shock's prices, and these members have not paid. A house gain is in `excess`."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise Refusal(f"{folder} exists and is not an empty folder. Choose another.")
+    exposures = {m: exposure for m, exposure in situation.exposures(shock, prices).items() if m in failed}
+    gains = {member: max(-exposure.house, 0) for member, exposure in exposures.items()}
+    members = (m.but(guarantee=0, email="", excess=m.excess + gains.get(m.id, 0)) for m in situation.members.values())
+    scenario = {
+        "title": f"What if: {shock}",
+        "about": f"{' and '.join(exposures)} cannot pay under the shock {shock}.",
+        "edition": "edition.yaml",
+        "currency": situation.currency,
+        "clearinghouse": situation.clearinghouse.model_dump(mode="json"),
+        "defaults": [
+            {
+                "member": m,
+                "at": at.isoformat(),
+                "unpaid": {"house": plain(max(e.house, 0)), "customer": plain(e.customer)},
+            }
+            for m, e in exposures.items()
+        ],
+        "members": [m.model_dump(mode="json", exclude={"email"}, exclude_none=True) for m in members],
+        "contracts": [
+            {"symbol": s, "kind": c.kind, "multiplier": f"{c.multiplier:f}", "price": f"{prices.get(s, c.price):f}"}
+            for s, c in situation.contracts.items()
+        ],
+        "positions": "positions.csv",
+        "extract": situation.extract,
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    situation.positions.write_csv(folder / "positions.csv", quote_style="non_numeric")
+    for name, document in (("edition", situation.edition.model_dump(mode="json")), ("scenario", scenario)):
+        text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+        (folder / f"{name}.yaml").write_text(text, encoding="utf-8")
+    return folder / "scenario.yaml"

@@ -1,0 +1,159 @@
+"""What one default, or one pair's, would come to under a price shock (§3.1, §3.4, §3.6, §3.8)."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from math import lcm
+from operator import mul
+from typing import NamedTuple
+
+import polars as pl
+
+from playbook.books import Books
+from playbook.edition import Edition, Layer
+from playbook.funds import OWN_LAYERS
+from playbook.members import ORIGINS, Member
+from playbook.model import Frozen, Refusal
+from playbook.money import LARGEST_AMOUNT, Cents, Money, rounded
+from playbook.positions import gain_per_lot, margined
+from playbook.repayments import merged
+from playbook.waterfall import (
+    CLEARINGHOUSE,
+    Draws,
+    assessment_room,
+    deposit_room,
+    meet_from_own,
+    meet_from_shared,
+    total,
+)
+
+Shocks = Mapping[str, Mapping[str, Decimal]]
+"""By the shock's name, the new price of each symbol that it moves."""
+
+
+class Exposure(NamedTuple):
+    """What a member's default would leave, under one shock."""
+
+    house: Cents
+    """A gain is negative."""
+    customer: Cents
+    """Zero unless it is a loss: customers who gain are not in default."""
+    own: dict[Layer, Cents]
+    beyond_own: Cents
+
+
+class Outcome(Frozen):
+    shock: str
+    defaulters: tuple[str, ...]
+    loss: Money
+    beyond_own: Money
+    headroom: Money
+    """What is left of the prefunded resources. Below zero, they fall short."""
+    layers: dict[Layer, Money]
+    uncovered: Money
+
+
+@dataclass(frozen=True, kw_only=True)
+class Situation(Books):
+    """The books under an edition, with no cooling-off period running."""
+
+    edition: Edition
+
+    @cached_property
+    def fcms(self) -> dict[str, Member]:
+        return {key: member for key, member in sorted(self.members.items()) if member.fcm}
+
+    @cached_property
+    def requirements(self) -> dict[str, Cents]:
+        return {key: member.gf_requirement for key, member in self.fcms.items()}
+
+    @cached_property
+    def own_funds(self) -> dict[str, dict[Layer, Cents]]:
+        """No guarantor is counted on."""
+        return {key: {k: getattr(m, k) for k in OWN_LAYERS} | {"guarantee": 0} for key, m in self.fcms.items()}
+
+    @cached_property
+    def _lots(self) -> dict[tuple[str, str], tuple[list[str], list[int]]]:
+        """Each portfolio's symbols, and its net lots in them."""
+        held = margined(self.positions, [(member, origin) for member in self.fcms for origin in ORIGINS])
+        net = held.group_by("member", "origin", "symbol").agg(pl.col("quantity").sum())
+        portfolios = net.group_by("member", "origin").agg("symbol", "quantity")
+        return {(member, origin): (symbols, lots) for member, origin, symbols, lots in portfolios.iter_rows()}
+
+    def exposures(self, shock: str, prices: Mapping[str, Decimal]) -> dict[str, Exposure]:
+        """Each portfolio is marked exactly, and rounded once."""
+        moves = {symbol: gain_per_lot(self.contracts[symbol], price) for symbol, price in prices.items()}
+        scale = lcm(*(move.denominator for move in moves.values()))
+        scaled = dict.fromkeys(self.contracts, 0) | {s: m.numerator * scale // m.denominator for s, m in moves.items()}
+        losses = {
+            portfolio: -rounded(Fraction(sum(map(mul, map(scaled.__getitem__, symbols), lots)), scale))
+            for portfolio, (symbols, lots) in self._lots.items()
+        }
+        if any(abs(loss) > LARGEST_AMOUNT for loss in losses.values()):
+            raise Refusal(f'The shock "{shock}" moves more than the largest amount. Check its prices.')
+        found = {}
+        for member in self.fcms:
+            house, customer = losses.get((member, "house"), 0), max(losses.get((member, "customer"), 0), 0)
+            own = meet_from_own(house, customer, self.own_funds[member], self.edition.layers)
+            found[member] = Exposure(house, customer, own.drawn, own.rest)
+        return found
+
+    def _room(self, failed: Collection[str], drawn: Draws) -> Draws:
+        """What each shared layer can give one default, after the others of the same instant have `drawn` on it."""
+        survivors = [(key, member) for key, member in self.fcms.items() if key not in failed]
+        rooms: Draws = {}
+        for layer in self.edition.layers.shared:
+            used = drawn.get(layer, {})
+            if layer == "survivors_gf":
+                rooms[layer] = {k: deposit_room(m.gf_requirement, m.gf_deposit - used.get(k, 0)) for k, m in survivors}
+            elif layer == "assessments":
+                rooms[layer] = {
+                    k: assessment_room(self.edition.assessments, m.gf_requirement, m.gf_requirement, 0, used.get(k, 0))
+                    for k, m in survivors
+                    if not m.insolvent
+                }
+            else:
+                rooms[layer] = {CLEARINGHOUSE: getattr(self.clearinghouse, layer) - used.get(CLEARINGHOUSE, 0)}
+        return rooms
+
+    @cached_property
+    def rooms(self) -> Draws:
+        """What each party could give a first default."""
+        return self._room((), {})
+
+    def draws(self, beyond_own: Mapping[str, Cents]) -> Draws:
+        """These members default at one instant, and are met in order of id."""
+        drawn: Draws = {}
+        for _, rest in sorted(beyond_own.items()):
+            if rest:
+                drawn = merged(drawn, meet_from_shared(rest, self._room(beyond_own, drawn), self.requirements))
+        return drawn
+
+    @cached_property
+    def prefunded(self) -> Cents:
+        """The clearinghouse's contribution, and every deposit up to its requirement."""
+        return sum(sum(self.rooms.get(layer, {}).values()) for layer in ("contribution", "survivors_gf"))
+
+    def strain(self, member: str, exposure: Exposure) -> Cents:
+        """What a default takes from `prefunded`: the loss that it leaves, and its deposit, which serves no other."""
+        return exposure.beyond_own + self.rooms.get("survivors_gf", {}).get(member, 0)
+
+    def outcome(self, shock: str, failed: Mapping[str, Exposure]) -> Outcome:
+        beyond_own = {member: exposure.beyond_own for member, exposure in failed.items()}
+        draws = self.draws(beyond_own)
+        layers: Counter[Layer] = Counter()
+        for exposure in failed.values():
+            layers.update(exposure.own)
+        layers.update({layer: sum(shares.values()) for layer, shares in draws.items()})
+        return Outcome(
+            shock=shock,
+            defaulters=tuple(sorted(failed)),
+            loss=sum(max(exposure.house, 0) + exposure.customer for exposure in failed.values()),
+            beyond_own=sum(beyond_own.values()),
+            headroom=self.prefunded - sum(self.strain(member, exposure) for member, exposure in failed.items()),
+            layers={layer: layers[layer] for layer in (*OWN_LAYERS, *self.edition.layers.shared) if layers[layer]},
+            uncovered=sum(beyond_own.values()) - total(draws),
+        )
