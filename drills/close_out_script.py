@@ -1,38 +1,134 @@
 """What scripted people do in a close-out."""
 
+from collections.abc import Collection, Iterator
 from datetime import timedelta
+from functools import partial
 
-from activities.close_out import ProposeCloseOut, close_out_of
+from activities import close_out as actions
+from activities.actions import Action
+from activities.close_out import bidders, bidding, close_out_of
+from activities.facilitation import members_played
 from drills.cast import OPERATOR, Cast
 from drills.moves import Act, Move, untried
 from drills.scenario import ScriptedCloseOut
+from playbook.auction import Bid
+from playbook.bids import Auction
 from playbook.calendar import day_of
-from playbook.close_out import Defer, Leg, Plan, Transfer
+from playbook.close_out import Plan
+from playbook.legs import Defer, Leg, Lot, Sell, SellCollateral, Transfer
+from playbook.members import ORIGINS
 from playbook.records import Case
+from playbook.roster import Person
 from playbook.tasks import Task
 from store.transaction import Transaction
 
 REVIEW_AFTER = timedelta(days=90)
+CONSENT = "Scripted consent"
+
+
+def auctions_of(tx: Transaction, case: str) -> list[str]:
+    return [auction.id for auction in bidders.auctions_of(tx, case)]
 
 
 def plan_for(tx: Transaction, case: Case, script: ScriptedCloseOut) -> Plan:
-    """The scenario's close-out. What has no price stays open."""
-    legs: list[Leg] = []
+    """The scenario's close-out: its auctions, then its prices. What has no price stays open."""
+    if script.plans:
+        return script.plans[0]
+    legs: list[Leg] = [
+        Sell(origin=origin, lots=(Lot(reserve=sale.reserve),), pricing=sale.pricing, rounds=1 + len(sale.later_rounds))
+        for origin in ORIGINS
+        if (sale := script.auction_of(origin))
+    ]
     if script.to and script.prices:
-        legs += [Transfer(origin=origin, to=script.to, prices=script.prices) for origin in case.origins]
-    legs.append(Defer(review_on=day_of(tx.now) + REVIEW_AFTER))
+        consent = "" if script.to in {*script.refusing, *members_played(tx)} else CONSENT
+        legs += [Transfer(origin=o, to=script.to, prices=script.prices, consent=consent) for o in case.origins]
+    if tx.positions.filter(member=case.member).height:
+        legs.append(_deferral(tx))
     return Plan(legs=tuple(legs), costs=script.costs)
+
+
+def _deferral(tx: Transaction) -> Defer:
+    return Defer(review_on=day_of(tx.now) + REVIEW_AFTER)
+
+
+def _next_plan(tx: Transaction, case: Case, script: ScriptedCloseOut) -> Plan:
+    close_out = close_out_of(tx, case.id)
+    if not close_out.round:
+        return plan_for(tx, case, script)
+    if close_out.round not in close_out.approved_rounds:
+        return close_out.plan
+    if later := script.plans[len(close_out.approved_rounds) :]:
+        return later[0]
+    if close_out.reopened and not script.plans:
+        return plan_for(tx, case, script.but(auction=None, customer_auction=None, costs=0))
+    skipped = tuple(each.leg for each in close_out.legs if each.round == close_out.round and each.state == "skipped")
+    return Plan(legs=skipped or (_deferral(tx),))
 
 
 def propose_again(tx: Transaction, case: Case, script: ScriptedCloseOut) -> None:
     """A further failure of a member in default brings a close-out of its own."""
-    ProposeCloseOut(case=case.id, plan=plan_for(tx, case, script)).apply(tx)
+    actions.ProposeCloseOut(case=case.id, plan=plan_for(tx, case, script)).apply(tx)
 
 
-def moves(tx: Transaction, cast: Cast, case: Case, script: ScriptedCloseOut, tasks: list[Task]) -> list[Move]:
-    """For a case's open tasks that no plain evidence completes."""
-    if not (wanted := [task for task in tasks if task.action == ProposeCloseOut.verb]):
-        return []
-    tried = bool(close_out_of(tx, case.id).results)
-    plan = plan_for(tx, case, ScriptedCloseOut() if tried else script)
-    return untried(tx, Act(wanted[0].id, OPERATOR, ProposeCloseOut(case=case.id, plan=plan).apply))
+def moves(
+    tx: Transaction, cast: Cast, case: Case, script: ScriptedCloseOut, tasks: list[Task], silent: Collection[str] = ()
+) -> list[Move]:
+    """For a case's open auctions, and its tasks that no plain evidence completes. It acts for nobody in `silent`."""
+    quiet = {*silent, *(person.firm for person in tx.all(Person).values() if person.id in silent and person.firm)}
+    answers = ((task, _answer(tx, case, script, task)) for task in tasks if task.member not in quiet)
+    acts = [Act(task.id, OPERATOR, action.apply) for task, action in answers if action]
+    for auction in bidders.auctions_of(tx, case.id):
+        if bidding.is_open(tx, auction):
+            acts += _bidding(tx, cast, auction, script, quiet)
+    return untried(tx, *acts)
+
+
+def _answer(tx: Transaction, case: Case, script: ScriptedCloseOut, task: Task) -> Action | None:
+    match task.action:
+        case actions.ProposeCloseOut.verb:
+            return actions.ProposeCloseOut(case=case.id, plan=_next_plan(tx, case, script))
+        case actions.AcceptTransfer.verb if task.member in script.refusing:
+            return actions.RefuseTransfer(task=task.id, member=task.member, reason="Scripted refusal")
+        case actions.AcceptTransfer.verb:
+            return actions.AcceptTransfer(task=task.id, member=task.member, evidence=CONSENT)
+        case actions.RecordFill.verb:
+            return actions.EndOrder(task=task.id, reason=task.problem or "The venue did not answer.")
+        case actions.RecordProceeds.verb:
+            leg = close_out_of(tx, case.id).current.leg
+            assert isinstance(leg, SellCollateral)
+            proceeds = script.proceeds.get(leg.asset, leg.carried_at)
+            return actions.RecordProceeds(task=task.id, proceeds=proceeds, evidence="Scripted sale")
+    return None
+
+
+def _bidding(
+    tx: Transaction, cast: Cast, auction: Auction, script: ScriptedCloseOut, quiet: Collection[str]
+) -> Iterator[Act]:
+    """Whoever has no scripted bid, or a refused one, declines. People keep their time to the close."""
+    sale = script.auction_of(auction.origin, auction.lot)
+    same_lot = [
+        a.id for a in bidders.auctions_of(tx, auction.case) if (a.origin, a.lot) == (auction.origin, auction.lot)
+    ]
+    rounds = (sale.bids, *sale.later_rounds) if sale else ((),)
+    for n, bid in enumerate(rounds[min(same_lot.index(auction.id), len(rounds) - 1)]):
+        if bid.member not in quiet:
+            yield Act(f"{auction.id}/bid/{n}", _bidder(bid), partial(_place, cast, auction.id, bid))
+    for member in auction.invited:
+        if member not in quiet:
+            yield Act(f"{auction.id}/decline/{member}", OPERATOR, partial(_decline, auction.id, member))
+    if OPERATOR not in quiet and not set(quiet) & set(bidding.unanswered(tx, auction)):
+        yield Act(f"{auction.id}/close", OPERATOR, actions.CloseAuction(auction=auction.id).apply)
+
+
+def _bidder(bid: Bid) -> str:
+    return f"bidder-{bid.member}"[:64]
+
+
+def _place(cast: Cast, auction: str, bid: Bid, tx: Transaction) -> None:
+    person = cast.add(tx, _bidder(bid), "member", bid.member)
+    actions.signed_bid(tx, auction, person, cast.key(person.id), bid.ask, bid.percent).apply(tx)
+
+
+def _decline(auction: str, member: str, tx: Transaction) -> None:
+    if member in bidding.unanswered(tx, tx.get(Auction, auction)):
+        actions.DeclineAuction(auction=auction, member=member).apply(tx)

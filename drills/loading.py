@@ -12,6 +12,7 @@ from activities.actions import Action, catalogue
 from drills.scenario import Event, Scenario, ScriptedDefault
 from playbook.books import Books
 from playbook.calendar import at
+from playbook.close_out import mistakes as plan_mistakes
 from playbook.edition import Edition
 from playbook.model import Refusal
 from playbook.terms import Terms, checked, terms_for
@@ -98,9 +99,16 @@ def _mistakes(scenario: Scenario, edition: Edition, books: Books, terms: dict[st
     if not (scenario.defaults or scenario.events):
         yield "defaults", "nothing happens. Give at least one default or event."
     for n, default in enumerate(scenario.defaults):
-        yield from _in_default(f"defaults[{n}]", default, books)
+        yield from _in_default(f"defaults[{n}]", default, books, terms)
     yield from _unknown("non_payers", scenario.non_payers, members, "members")
     yield from _unknown("pending", [each.counterparty for each in scenario.pending], members, "members")
+    yield from _unknown("final_prices", scenario.final_prices, contracts, "contracts")
+    yield from _unknown("failed_deliveries", scenario.failed_deliveries, contracts, "contracts")
+    for symbol, failures in scenario.failed_deliveries.items():
+        yield from _unknown(f"failed_deliveries.{symbol}", [each.member for each in failures], members, "members")
+    for symbol, stated in scenario.market.root.items():
+        quoting = [each.member for side in (stated.bids, stated.offers, stated.respondents) for each in side]
+        yield from _unknown(f"market.{symbol}", [*quoting, *stated.decline_blocks], members, "members")
     yield from _unknown("market", scenario.market.root, contracts, "contracts")
     for n, event in enumerate(scenario.events):
         yield from _unknown(
@@ -128,7 +136,7 @@ def _mistakes(scenario: Scenario, edition: Edition, books: Books, terms: dict[st
                 yield f"cycles[{n}].prices", str(refusal)
 
 
-def _in_default(key: str, default: ScriptedDefault, books: Books) -> Iterator[Mistake]:
+def _in_default(key: str, default: ScriptedDefault, books: Books, terms: dict[str, Terms]) -> Iterator[Mistake]:
     close_out, members = default.close_out, books.members
     yield from _unknown(f"{key}.member", [default.member], members, "members")
     if default.member in members and not members[default.member].fcm:
@@ -137,6 +145,15 @@ def _in_default(key: str, default: ScriptedDefault, books: Books) -> Iterator[Mi
     yield from _unknown(f"{key}.close_out.prices", close_out.prices, books.contracts, "contracts")
     if close_out.prices and close_out.to in (None, default.member):
         yield f"{key}.close_out.to", "name the other member that takes the positions at these prices."
-    for name, auction in (("auction", close_out.auction), ("customer_auction", close_out.customer_auction)):
-        bidders = [bid.member for bid in auction.bids] if auction else []
+    yield from _unknown(f"{key}.close_out.refusing", close_out.refusing, members, "members")
+    if close_out.plans and (close_out.prices or close_out.costs):
+        yield f"{key}.close_out.plans", "a plan states its own prices and costs. Move `prices` and `costs` into one."
+    for n, plan in enumerate(close_out.plans):
+        for leg, cause in plan_mistakes(plan, default.member, members, books.contracts, terms, default.at):
+            yield f"{key}.close_out.plans[{n}].{leg}", cause
+    sold = [lot.name for plan in close_out.plans for leg in plan.legs if leg.method == "auction" for lot in leg.lots]
+    yield from _unknown(f"{key}.close_out.lots", close_out.lots, sold, "plans' lots")
+    sales = {"auction": close_out.auction, "customer_auction": close_out.customer_auction}
+    for name, auction in (sales | {f"lots.{lot}": sale for lot, sale in close_out.lots.items()}).items():
+        bidders = [bid.member for bids in (auction.bids, *auction.later_rounds) for bid in bids] if auction else []
         yield from _unknown(f"{key}.close_out.{name}.bids", bidders, members, "members")

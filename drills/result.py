@@ -1,11 +1,15 @@
 """What came of it all, in figures: the document that `dmp drill run --json` prints."""
 
 from datetime import date
-from typing import Literal
+from decimal import Decimal
+from typing import Annotated, Literal
 
 import polars as pl
+from pydantic import Field, PlainSerializer
 
 from activities.cftc_notice import CftcFacts
+from activities.close_out.bidders import auctions_of
+from activities.close_out.booking import trades_of
 from activities.settlement import open_in_default
 from playbook import defaults, funds
 from playbook.calendar import Instant
@@ -29,12 +33,20 @@ class CftcNotice(Frozen):
     obligation: Money
 
 
+class AuctionResult(Frozen):
+    cost: Money
+    awards: dict[str, Annotated[Decimal, PlainSerializer(lambda share: float(share) if share % 1 else int(share))]]
+    """In per cent, by member, or by `lot/member` where several lots were offered."""
+
+
 class DefaultResult(Frozen):
     case: str
     member: str
     status: str
     declared_at: Instant | None
     cftc_notice: CftcNotice
+    auction: AuctionResult | None = Field(default=None, exclude_if=lambda held: held is None)
+    customer_auction: AuctionResult | None = Field(default=None, exclude_if=lambda held: held is None)
     loss: dict[Origin, Money]
     waterfall: dict[Layer, Money]
     survivors_gf: Shares
@@ -115,6 +127,8 @@ def default_result(tx: Transaction, case: Case) -> DefaultResult:
         status=case.status,
         declared_at=case.declared_at,
         cftc_notice=CftcNotice(**tx.get(CftcFacts, case.id).model_dump(include=set(CftcNotice.model_fields))),
+        auction=_auction(tx, case, "house"),
+        customer_auction=_auction(tx, case, "customer"),
         loss={origin: case.loss.of(origin) for origin in case.origins if case.loss.of(origin) > 0},
         waterfall=funds.waterfall(case),
         survivors_gf=case.shared.get("survivors_gf", {}),
@@ -125,6 +139,18 @@ def default_result(tx: Transaction, case: Case) -> DefaultResult:
         uncovered=case.uncovered,
         still_owed=sum(defaults.claim(tx.ledger, case).values()),
     )
+
+
+def _auction(tx: Transaction, case: Case, origin: Origin) -> AuctionResult | None:
+    if not (held := {each.id: each for each in auctions_of(tx, case.id) if each.origin == origin}):
+        return None
+    several = len({auction.lot for auction in held.values()}) > 1
+    awards: dict[str, Decimal] = {}
+    for auction in held.values():
+        for member, percent in auction.performed.items():
+            key = f"{auction.lot}/{member}" if several else member
+            awards[key] = awards.get(key, Decimal()) + percent
+    return AuctionResult(cost=sum(t.cost for t in trades_of(tx, case.id) if t.auction in held), awards=awards)
 
 
 def _keyed(rows: pl.DataFrame, keys: list[str], figure: pl.Expr) -> dict[str, int]:

@@ -11,7 +11,8 @@ from playbook.auction import Bid
 from playbook.calendar import Instant
 from playbook.close_out import Plan
 from playbook.edition import GateName, Ground
-from playbook.members import Clearinghouse
+from playbook.expiry import Failure
+from playbook.members import Clearinghouse, Origin
 from playbook.model import Frozen
 from playbook.money import Funds, Money, Price
 from playbook.policy import Policy
@@ -30,6 +31,8 @@ class ScriptedAuction(Frozen):
     bids: tuple[Bid, ...] = ()
     pricing: Literal["pay-as-bid", "uniform"] = "pay-as-bid"
     reserve: Money | None = None
+    later_rounds: Annotated[tuple[tuple[Bid, ...], ...], Field(max_length=9)] = ()
+    """The bids of each further round."""
 
 
 class ScriptedCloseOut(Frozen):
@@ -39,7 +42,16 @@ class ScriptedCloseOut(Frozen):
     to: str | None = None
     costs: Funds = 0
     plans: tuple[Plan, ...] = ()
-    """Whole plans, proposed one after another, in place of the keys above."""
+    """Whole plans, proposed one after another. Their auctions take only the bids from the keys above."""
+    lots: dict[str, ScriptedAuction] = Field(default_factory=dict)
+    """The bids for the named lots of a plan."""
+    refusing: tuple[str, ...] = ()
+    """Members that refuse transfers and porting."""
+    proceeds: dict[str, Funds] = Field(default_factory=dict)
+    """What each asset raises. One that is left out raises what it is carried at."""
+
+    def auction_of(self, origin: Origin, lot: str = "") -> ScriptedAuction | None:
+        return self.lots.get(lot) or (self.auction if origin == "house" else self.customer_auction)
 
 
 class ScriptedDefault(Frozen):
@@ -101,3 +113,6 @@ class Scenario(Frozen):
     events: tuple[Event, ...] = ()
     pending: tuple[PendingTransaction, ...] = ()
     market: Market = Field(default_factory=Market)
+    final_prices: dict[str, Price] = Field(default_factory=dict)
+    """For contracts that end during a default, and for the futures of options that do. Else the last price stands."""
+    failed_deliveries: dict[str, tuple[Failure, ...]] = Field(default_factory=dict)

@@ -31,12 +31,12 @@ class Award(Frozen):
     """What the winner is paid for its share. Negative if it pays."""
 
 
-def award(bids: Sequence[Bid], pricing: Pricing, reserve: Cents | None) -> tuple[Award, ...]:
+def award(bids: Sequence[Bid], pricing: Pricing, reserve: Cents | None, share: Decimal = WHOLE) -> tuple[Award, ...]:
     """One award for each winner, cheapest first; none unless the bids within the reserve cover the whole.
 
-    `bids` are in order of arrival, which settles ties.
+    `bids` are in order of arrival, which settles ties. `share` is the per cent that is for sale.
     """
-    left = WHOLE
+    left = share
     accepted: list[Bid] = []
     for bid in sorted(bids, key=lambda each: each.ask):
         if left and (reserve is None or bid.ask <= reserve):

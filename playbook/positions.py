@@ -47,7 +47,7 @@ def gains(positions: pl.DataFrame, per_lot: Mapping[str, Fraction]) -> pl.DataFr
         return VARIATION.to_frame()
     scale = lcm(*(move.denominator for move in moves.values()))
     lots = moved["quantity"].cast(pl.Int128).abs().sum()
-    if max(int(lots) * max(abs(move) for move in moves.values()), 2) * scale >= 2**126:
+    if max(int(lots) * max(abs(int(move * scale)) for move in moves.values()), 2 * scale) >= 2**126:
         raise Refusal("These prices and quantities are too large to mark exactly. Check the prices.")
     scaled = pl.Series([int(move * scale) for move in moves.values()], dtype=pl.Int128)
     exact = pl.col("quantity").cast(pl.Int128) * pl.col("symbol").replace_strict(list(moves), scaled)
@@ -94,14 +94,13 @@ def changed(positions: pl.DataFrame, changes: pl.DataFrame) -> pl.DataFrame:
     if unmatched := net_by_symbol(changes):
         raise ValueError(f"These changes would unmatch the book: {unmatched}")
     key = [*ACCOUNT, "symbol", "collateralized"]
-    net = changes.group_by(key, maintain_order=True).agg(change=pl.col("quantity").sum())
-    quantity, change = pl.col("quantity"), pl.col("change")
-    joined = (
-        positions.with_row_index().join(net, on=key, maintain_order="left").filter(quantity.sign() != change.sign())
-    )
-    before = quantity.abs().cum_sum().over(key) - quantity.abs()
+    quantity, change, sided = pl.col("quantity"), pl.col("change"), [*key, "side"]
+    net = changes.group_by(*key, side=quantity.sign(), maintain_order=True).agg(change=quantity.sum())
+    joined = positions.with_row_index().with_columns(side=-quantity.sign()).join(net, on=sided, maintain_order="left")
+    before = quantity.abs().cum_sum().over(sided) - quantity.abs()
     closed = joined.with_columns(closed=(change.abs() - before).clip(0, quantity.abs()) * change.sign())
-    left = net.join(closed.group_by(key).agg(pl.col("closed").sum()), on=key, how="left", maintain_order="left")
-    opened = left.with_columns(quantity=change - pl.col("closed").fill_null(0)).select(POSITIONS.names())
+    left = net.join(closed.group_by(sided).agg(pl.col("closed").sum()), on=sided, how="left", maintain_order="left")
+    rest = (change - pl.col("closed").fill_null(0)).sum()
+    opened = left.group_by(key, maintain_order=True).agg(quantity=rest).select(POSITIONS.names())
     quantities = positions["quantity"].clone().scatter(closed["index"], closed["quantity"] + closed["closed"])
     return pl.concat([positions.with_columns(quantities), opened]).filter(quantity != 0)

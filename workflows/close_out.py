@@ -1,23 +1,44 @@
 """The close-out, as part of a default (§3.5)."""
 
-from activities import close_out
+from activities.close_out import auctions, collateral, handovers, offsets, orders, plans
 from workflows.procedure import Procedure
+
+LEGS = {
+    "offset": offsets.offset_positions,
+    "market": orders.work_order,
+    "block": orders.work_order,
+    "hedge": orders.work_order,
+    "transfer": handovers.transfer_positions,
+    "port": handovers.port_customers,
+    "settle": offsets.settle_positions,
+    "defer": plans.defer_positions,
+    "sell-collateral": collateral.sell_collateral,
+}
 
 
 async def close_out_positions(default: Procedure) -> None:
     """Carry out plans until every position in default is closed or deferred."""
     while True:
-        await default.step(close_out.await_close_out_plan)
-        if not await default.step(close_out.propose_close_out):
+        if not await default.step(plans.propose_close_out):
             continue
-        if (legs := await default.step(close_out.approve_close_out)) is None:
+        if (legs := await default.step(plans.approve_close_out)) is None:
             continue
-        for leg in range(legs):
-            await default.step(close_out.carry_out_leg, leg)
-        if await default.step(close_out.conclude_close_out):
+        for leg in legs.split():
+            if not await _carry_out(default, *leg.split(":")):
+                break
+        if await default.step(plans.conclude_close_out):
             return
 
 
+async def _carry_out(default: Procedure, leg: str, method: str) -> bool:
+    if method in LEGS:
+        return await default.step(LEGS[method], leg)
+    while this_round := await default.step(auctions.open_auctions, leg):
+        for auction in this_round.split():
+            await default.start_child("Auction", auction)
+    return await default.step(auctions.conclude_auctions, leg)
+
+
 async def review_open_positions(default: Procedure) -> None:
-    while await default.step(close_out.await_review):
+    while await default.step(plans.await_review):
         await close_out_positions(default)

@@ -1,0 +1,145 @@
+"""Taking sealed bids. Until the close, the store alone holds their prices (§3.5)."""
+
+import math
+import secrets
+from decimal import Decimal
+from fractions import Fraction
+
+from pydantic import Field
+
+from activities.actions import Action, Done
+from activities.close_out.booking import Desk
+from playbook.auction import WHOLE, Bid
+from playbook.bids import Auction, SealedBid, SignedBid, decode
+from playbook.calendar import spoken
+from playbook.model import Refusal
+from playbook.money import Cents
+from playbook.roster import Person, signer
+from playbook.signatures import PrivateKey, public_key, sign
+from store.transaction import Transaction
+
+
+def desk_of(tx: Transaction, auction: Auction) -> Desk:
+    return Desk(tx, auction.case, auction.leg, auction.origin)
+
+
+def invitation(tx: Transaction, number: str, member: str) -> Auction:
+    auction = tx.get(Auction, number)
+    if tx.ledger.default_of(member):
+        raise Refusal(f"{member} is in default, and can take no part in {number}.")
+    if member not in auction.invited:
+        raise Refusal(f"Uninvited: {member} was not asked to bid in {number}.")
+    return auction
+
+
+def is_open(tx: Transaction, auction: Auction) -> bool:
+    return auction.state == "bidding" and tx.now < auction.closes_at
+
+
+def _open_to(tx: Transaction, number: str, member: str) -> Auction:
+    if not is_open(tx, auction := invitation(tx, number, member)):
+        raise Refusal(f"Late: {number} closed on {spoken(auction.closes_at)}.")
+    return auction
+
+
+def unanswered(tx: Transaction, auction: Auction) -> list[str]:
+    answered = {*auction.standing, *auction.declined}
+    return [member for member in auction.invited if member not in answered and not tx.ledger.default_of(member)]
+
+
+def check_bidder(tx: Transaction, auction: Auction, bid: Bid) -> None:
+    """Refuse a bidder that could not take the most that it bids for."""
+    part = Fraction(min(bid.percent, auction.share)) / Fraction(auction.share)
+    most = {symbol: math.ceil(abs(q) * part) * (1 if q > 0 else -1) for symbol, q in auction.portfolio.items()}
+    desk_of(tx, auction).check_taker(bid.member, most)
+
+
+class PlaceBid(Action):
+    """Place a signed bid, or replace your earlier one."""
+
+    verb = "place-bid"
+    roles = ("member",)
+    member: str
+    bid: str = Field(repr=False)
+    """The signed bid, as JSON."""
+
+    def apply(self, tx: Transaction) -> Done:
+        signed = decode(self.bid)
+        bid = signed.bid
+        if bid.realm != tx.realm.id:
+            raise Refusal(f"This bid was made for another drill or installation, not for {tx.realm.id}.")
+        person = signer(bid.person, signed.key, bid.via, tx.all(Person), tx.realm.key)
+        if "member" not in person.roles or not person.firm == bid.member == self.member:
+            raise Refusal(f"{person.id} is not enrolled to bid for {self.member}.")
+        auction = _open_to(tx, bid.auction, bid.member)
+        if any(earlier.bid == bid for earlier in auction.received):
+            raise Refusal("This bid was received before. To bid the same again, sign it anew.")
+        check_bidder(tx, auction, bid)
+        verb = "replaces its bid" if bid.member in auction.standing else "bids"
+        declined = tuple(member for member in auction.declined if member != bid.member)
+        tx.put(auction.but(received=(*auction.received, signed), declined=declined))
+        facts = {"member": bid.member, "person": person.id, "key": signed.key, "via": bid.via}
+        tx.note("auction.bid", "3.5", auction.id, f"{bid.member} {verb}", receipt=signed.receipt, **facts)
+        return Done(message=f"{bid.member}'s bid in {auction.id} is sealed. Receipt: {signed.receipt}", id=auction.id)
+
+
+def signed_bid(
+    tx: Transaction,
+    auction: str,
+    person: Person,
+    key: PrivateKey,
+    ask: Cents,
+    percent: Decimal = WHOLE,
+    console: bool = False,
+) -> PlaceBid:
+    if not person.firm:
+        raise Refusal(f"{person.id} works for no member, and so cannot bid.")
+    if not percent.is_finite() or not 0 < percent <= WHOLE or Fraction(percent) * 10_000 % 1:
+        raise Refusal("percent: write more than 0 and at most 100, with up to four decimals.")
+    bid = SealedBid(
+        realm=tx.realm.id,
+        auction=auction,
+        member=person.firm,
+        person=person.id,
+        via="console" if console else "personal-key",
+        percent=percent,
+        ask=ask,
+        salt=secrets.token_hex(16),
+    )
+    signed = SignedBid(bid=bid, key=public_key(key), signature=sign(key, "bid", bid))
+    return PlaceBid(member=person.firm, bid=signed.model_dump_json())
+
+
+class DeclineAuction(Action):
+    """Say that a member will not bid. It can still change its mind before the close."""
+
+    verb = "decline-auction"
+    roles = ("member", "operator")
+    auction: str
+    member: str
+
+    def apply(self, tx: Transaction) -> Done:
+        auction = _open_to(tx, self.auction, self.member)
+        if self.member in auction.standing:
+            raise Refusal(f"{self.member} has a signed bid in {auction.id}. It can be replaced, but not withdrawn.")
+        if self.member not in auction.declined:
+            tx.put(auction.but(declined=(*auction.declined, self.member)))
+            tx.note("auction.declined", "3.5", auction.id, f"{self.member} declines to bid", member=self.member)
+        return Done(message=f"{self.member} declines to bid in {auction.id}.", id=auction.id)
+
+
+class CloseAuction(Action):
+    """Close the bidding early, once every invited member has bid or declined."""
+
+    verb = "close-auction"
+    auction: str
+
+    def apply(self, tx: Transaction) -> Done:
+        if not is_open(tx, auction := tx.get(Auction, self.auction)):
+            raise Refusal(f"{auction.id} closed on {spoken(auction.closes_at)}.")
+        if silent := unanswered(tx, auction):
+            raise Refusal(f"{', '.join(silent)} can still bid in {auction.id}, until {spoken(auction.closes_at)}.")
+        tx.put(auction.but(closes_at=tx.now))
+        tx.note("auction.closed-early", "3.5", auction.id, "Everyone has answered, so the bidding ends early")
+        tx.news[auction.id].add("close")
+        return Done(message=f"{auction.id} is closed.", id=auction.id)

@@ -1,0 +1,143 @@
+"""The one way in which a close-out changes the book and the loss."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from activities import books, notices, tasks
+from playbook.close_out import CloseOut
+from playbook.ledger import MARKET, ROUNDING, account
+from playbook.members import Origin
+from playbook.model import Refusal
+from playbook.money import Cents
+from playbook.orders import SwapReport
+from playbook.positions import margined, net_by_symbol
+from playbook.records import Case
+from playbook.requests import BookChanges
+from playbook.terms import terms_for
+from playbook.trades import QUANTITY, SYMBOL, Deal, Trade, reversed_
+from playbook.venue_rules import check_taker, swap_notional
+from store.transaction import Transaction
+
+
+def close_out_of(tx: Transaction, case: str) -> CloseOut:
+    return tx.all(CloseOut).get(case) or CloseOut(id=case)
+
+
+def left_open(tx: Transaction, number: str) -> pl.DataFrame:
+    case = tx.ledger.case(number)
+    return margined(tx.positions, [(case.member, origin) for origin in case.origins])
+
+
+def trades_of(tx: Transaction, case: str, leg: int | None = None) -> list[Trade]:
+    return [trade for trade in tx.all(Trade).values() if trade.case == case and leg in (None, trade.leg)]
+
+
+@dataclass(frozen=True)
+class Desk:
+    """One of a defaulter's two portfolios, as one leg works on it."""
+
+    tx: Transaction
+    number: str
+    leg: int
+    origin: Origin
+
+    @property
+    def case(self) -> Case:
+        return self.tx.ledger.case(self.number)
+
+    @property
+    def owner(self) -> tuple[str, Origin]:
+        return self.case.member, self.origin
+
+    def held(self, symbols: Collection[str] = ()) -> pl.DataFrame:
+        rows = margined(self.tx.positions, [self.owner])
+        return rows.filter(SYMBOL.is_in(list(symbols))) if symbols else rows
+
+    def check_taker(self, member: str, lots: Mapping[str, int], origin: Origin = "house") -> None:
+        """Refuse a member that may not take these lots. Only a contract's own terms set limits."""
+        tx, book = self.tx, self.tx.book
+        if member not in tx.ledger.survivors():
+            why = "is no FCM" if not tx.ledger.member(member).fcm else "is in default"
+            raise Refusal(f"{member} {why}, and cannot take positions.")
+        if limited := {symbol: q for symbol, q in lots.items() if terms_for(book.contracts[symbol], book.terms)}:
+            own = net_by_symbol(tx.positions.filter(member=member, origin=origin))
+            earlier = (t for t in trades_of(tx, self.number) if t.counterparty == member and t.state == "stands")
+            notional = sum(swap_notional(t.lots, book.contracts) for t in earlier)
+            check_taker(tx.ledger.members[member], own, limited, book.contracts, book.terms, tx.now, notional)
+
+    def book(self, what: str, deals: Sequence[Deal], auction: str = "") -> None:
+        """Move the positions, charge the cost, and tell all who must know. A venue reports its own fills."""
+        tx, (member, _) = self.tx, self.owner
+        if not (deals := [deal for deal in deals if deal.changes.height or deal.cost]):
+            return
+        changes, cost = pl.concat([deal.changes for deal in deals]), sum(deal.cost for deal in deals)
+        made = [self._record(what, deal, auction) for deal in deals]
+        books.move_positions(tx, self.number, "3.5", what, changes)
+        self.charge(cost, what)
+        tx.ledger.post(MARKET, ROUNDING, cost - sum(sum(deal.cash.values()) for deal in deals))
+        tx.note("close-out.trade", "3.5", self.number, f"{what}, at a cost of {tx.money(cost)}", trades=made)
+        if off_venue := [deal for deal in deals if not deal.fill]:
+            tell_clearing_system(tx, self.number, what, changes)
+            for deal in off_venue:
+                report_swaps(tx, self.number, deal.changes, member, deal.counterparty or None)
+            self._confirm(what, off_venue)
+
+    def charge(self, cost: Cents, cause: str) -> None:
+        """Non-defaulted customers are closed for their own account. Only what their margin lacks is a loss."""
+        ledger, member = self.tx.ledger, self.case.member
+        if self.origin not in self.case.origins:
+            theirs = min(cost, ledger.fund(member, "customer_margin"))
+            ledger.post(account(member, "customer_margin"), MARKET, theirs)
+            cost -= theirs
+        ledger.add_loss(self.number, self.origin, cost, cause)
+
+    def _record(self, what: str, deal: Deal, auction: str) -> Trade:
+        tx = self.tx
+        lots = net_by_symbol(reversed_(margined(deal.changes, [self.owner])))
+        trade = Trade(
+            id=tx.number(Trade, "X"),
+            case=self.number,
+            leg=self.leg,
+            at=(deal.fill and deal.fill.at) or tx.now,
+            origin=self.origin,
+            what=what,
+            counterparty=deal.counterparty,
+            lots=lots,
+            marks={symbol: tx.book.contracts[symbol].price for symbol in lots},
+            changes=tx.snapshot(deal.changes),
+            cost=deal.cost,
+            cash={portfolio: amount for portfolio, amount in deal.cash.items() if amount},
+            fill=deal.fill,
+            price=deal.fill.price if deal.fill else None,
+            auction=auction,
+        )
+        return tx.put(trade)
+
+    def _confirm(self, what: str, deals: Sequence[Deal]) -> None:
+        """Each other member is told of its own side alone."""
+        each: dict[str, dict[str, object]] = {}
+        for deal in deals:
+            theirs = deal.changes.filter(pl.col("member") != self.case.member)
+            net = theirs.group_by("member", "origin", "symbol").agg(QUANTITY.sum()).sort(pl.all())
+            for (member,), rows in net.partition_by("member", as_dict=True).items():
+                cash = sum(deal.cash.get(f"{member}/{origin}", 0) for origin in ("house", "customer"))
+                each[str(member)] = {"what": what, "changes": rows.to_dicts(), "cash": cash}
+        notices.send(self.tx, self.number, "3.5", "close-out-trade", each)
+
+
+def tell_clearing_system(tx: Transaction, case: str, what: str, changes: pl.DataFrame) -> None:
+    tasks.errand(tx, case, f"Book: {what}", "3.5", BookChanges(reason=what, snapshot=tx.snapshot(changes)))
+
+
+def report_swaps(tx: Transaction, case: str, changes: pl.DataFrame, member: str, to: str | None = None) -> None:
+    """Tell the venue of the swaps that leave a member, long and short apart: transferred `to` another, or ended."""
+    if not (swaps := [symbol for symbol, contract in tx.book.contracts.items() if contract.kind == "swap"]):
+        return
+    left = reversed_(changes.filter(SYMBOL.is_in(swaps), member=member))
+    for symbol, _, lots in left.group_by("symbol", long=QUANTITY > 0).agg(QUANTITY.sum()).sort(pl.all()).iter_rows():
+        report = SwapReport(
+            symbol=symbol, event="transferred" if to else "terminated", quantity=lots, member=member, to=to
+        )
+        tasks.errand(tx, case, f"Report {abs(lots):,} {symbol} to the venue as {report.event}", "3.5", report)

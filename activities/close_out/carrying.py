@@ -1,0 +1,42 @@
+"""What every leg's step has in common: it is done, falls short or fails, and says why."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar, cast
+
+from activities import tasks
+from activities.close_out.booking import Desk, close_out_of
+from activities.steps import Step, step
+from playbook.close_out import LegState
+from playbook.model import Refusal
+from store.transaction import Transaction
+
+L = TypeVar("L")
+Result = tuple[LegState, str]
+DONE: Result = ("done", "")
+NOTHING: Result = ("done", "Nothing was left for it.")
+
+
+def leg_step(carry_out: Callable[[Desk, L, Step], Result]) -> Callable[[Transaction, Step], bool]:
+    """Make a step of it, whose subject is the leg's number. A refusal fails the leg, and leaves nothing half done."""
+
+    @wraps(carry_out)
+    def run(tx: Transaction, taken: Step) -> bool:
+        approved = close_out_of(tx, taken.case).legs[int(taken.subject) - 1]
+        origin = "customer" if approved.leg.method == "port" else getattr(approved.leg, "origin", "house")
+        try:
+            with tx.all_or_nothing():
+                desk = Desk(tx, tx.ledger.declared(taken.case).id, approved.number, origin)  # type: ignore[arg-type]
+                state, remark = carry_out(desk, cast(L, approved.leg), taken)
+        except Refusal as refusal:
+            state, remark = "failed", str(refusal)
+            tasks.lapse(tx, tasks.opened_by(tx, taken), "its leg failed")
+        tx.put(close_out_of(tx, taken.case).with_leg(approved.number, state, remark))
+        verdict = {"done": "is done", "short": "fell short"}.get(state, state)
+        summary = f"Leg {approved.number} {verdict}: {approved.leg}. {remark}".strip()
+        tx.note(
+            "close-out.leg", "3.5", taken.case, summary, leg=approved.number, method=approved.leg.method, state=state
+        )
+        return state == "done"
+
+    return step(run)

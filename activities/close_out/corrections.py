@@ -1,0 +1,133 @@
+"""Trades that do not stand: busts, adjustments, cancellations, and winners that fail to perform (§3.5)."""
+
+from typing import Literal
+
+from activities import books, notices
+from activities.actions import Action, Done, Text
+from activities.close_out.booking import Desk, close_out_of, report_swaps, tell_clearing_system, trades_of
+from playbook import venue_rules
+from playbook.bids import Auction
+from playbook.calendar import Instant
+from playbook.ledger import added
+from playbook.model import Refusal
+from playbook.money import Cents, Price
+from playbook.orders import Order
+from playbook.terms import Terms, events, terms_for
+from playbook.trades import Trade, cost_at, reversed_
+from store.transaction import Transaction
+
+
+def _fill(tx: Transaction, number: str) -> tuple[Trade, Price, Terms | None]:
+    """A fill that stands, by our id or the venue's, with its price and its product's terms."""
+    trades = tx.all(Trade)
+    found = [t for t in trades.values() if t.fill and number in (t.id, t.fill.trade)]
+    if len(found) != 1:
+        raise Refusal(f'"{number}" names no one fill of a close-out. Take its id from `dmp close-out show`.')
+    if (trade := found[0]).state != "stands":
+        raise Refusal(f"{trade.id} is already {trade.state}.")
+    assert trade.price is not None
+    return trade, trade.price, terms_for(tx.book.contracts[min(trade.lots)], tx.book.terms)
+
+
+def _recharge(tx: Transaction, trade: Trade, change: Cents, cause: str) -> Trade:
+    Desk(tx, tx.ledger.declared(trade.case).id, trade.leg, trade.origin).charge(change, cause)
+    cash = added(trade.cash, {f"{trade.counterparty}/house": change})
+    return tx.put(trade.but(cost=trade.cost + change, cash=cash))
+
+
+def _undo(tx: Transaction, trade: Trade, state: Literal["busted", "cancelled", "unperformed"], why: str) -> Done:
+    """The position comes back as if it had never left, so the marks since then come back with it."""
+    for contract in (tx.book.contracts[symbol] for symbol in trade.lots):
+        if any(last.at <= tx.now for last in events(contract, terms_for(contract, tx.book.terms))[-1:]):
+            raise Refusal(f"{contract.symbol} has ended, so it cannot come back. Revise the loss instead.")
+    summary = f"{trade.id} is {state}: {why}"
+    marked = -cost_at(trade.lots, trade.marks, tx.book.contracts)
+    trade = tx.put(_recharge(tx, trade, marked - trade.cost, f"{trade.what}: {state}").but(state=state))
+    books.move_positions(tx, trade.case, "3.5", summary, changes := reversed_(tx.frame(trade.changes)))
+    if not trade.fill:
+        tell_clearing_system(tx, trade.case, f"Undo {trade.what}", changes)
+        report_swaps(tx, trade.case, changes, trade.counterparty, tx.ledger.case(trade.case).member)
+    close_out = close_out_of(tx, trade.case)
+    if close_out.legs[trade.leg - 1].state != "waiting":
+        close_out = close_out.with_leg(trade.leg, "reopened", f"{trade.id} is {state}.")
+    tx.put(close_out.but(reopened=True, state="wanted" if close_out.state == "done" else close_out.state))
+    tx.note("close-out.reopened", "3.5", trade.case, f"Leg {trade.leg} is reopened. {summary}", trade=trade)
+    tx.news[trade.case].add("close-out")
+    return Done(message=f"{trade.id} is {state}. Leg {trade.leg} goes back to the DMC.", id=trade.id)
+
+
+class BustTrade(Action):
+    """Record that the venue busted a fill. Its leg is reopened."""
+
+    verb = "bust-trade"
+    trade: str
+    best_bid: Price
+    """When the trade was made."""
+    best_offer: Price
+    evidence: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        trade, price, terms = _fill(tx, self.trade)
+        venue_rules.check_bust(terms, price, self.best_bid, self.best_offer)
+        return _undo(tx, trade, "busted", self.evidence)
+
+
+class AdjustTrade(Action):
+    """Record that the venue adjusted a fill's price."""
+
+    verb = "adjust-trade"
+    trade: str
+    price: Price
+    best_bid: Price
+    """When the trade was made."""
+    best_offer: Price
+    evidence: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        trade, price, terms = _fill(tx, self.trade)
+        (symbol, lots), contracts = min(trade.lots.items()), tx.book.contracts
+        venue_rules.check_bust(terms, price, self.best_bid, self.best_offer)
+        as_adjusted = Order(symbol=symbol, quantity=-lots, limit=self.price, good_until=tx.now)
+        venue_rules.check_order(as_adjusted, contracts[symbol], terms)
+        then = {symbol: contracts[symbol].but(price=trade.marks[symbol])}
+        change = cost_at(trade.lots, {symbol: self.price}, then) - trade.cost
+        trade = tx.put(_recharge(tx, trade, change, f"{trade.what}: adjusted to {self.price}").but(price=self.price))
+        summary = f"{trade.id} is adjusted from {price} to {self.price}, which adds {tx.money(change)} to its cost"
+        tx.note("close-out.adjusted", "3.5", trade.case, summary, trade=trade, evidence=self.evidence)
+        return Done(message=f"{summary}.", id=trade.id)
+
+
+class CancelTrade(Action):
+    """Record that a prime broker cancelled a fill. Its leg is reopened."""
+
+    verb = "cancel-trade"
+    trade: str
+    evidence: Text
+    cancelled_at: Instant | None = None
+    """If not just now."""
+
+    def apply(self, tx: Transaction) -> Done:
+        trade, _, terms = _fill(tx, self.trade)
+        if self.cancelled_at and self.cancelled_at > tx.now:
+            raise Refusal("cancelled_at: that time has not come yet.")
+        venue_rules.check_prime_broker_cancellation(terms, trade.at, self.cancelled_at or tx.now)
+        return _undo(tx, trade, "cancelled", self.evidence)
+
+
+class FailToPerform(Action):
+    """Record that an auction's winner failed to perform. Its share comes back, for the next bids or a new auction."""
+
+    verb = "fail-to-perform"
+    auction: str
+    member: str
+    evidence: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        auction = tx.get(Auction, self.auction)
+        won = (t for t in trades_of(tx, auction.case) if (t.auction, t.counterparty) == (auction.id, self.member))
+        if not (trade := next((each for each in won if each.state == "stands"), None)):
+            raise Refusal(f"{self.member} holds no award in {auction.id}.")
+        tx.put(auction.but(unperformed=(*auction.unperformed, self.member)))
+        done = _undo(tx, trade, "unperformed", self.evidence)
+        notices.send(tx, auction.id, "3.5", "auction-unperformed", {self.member: {"evidence": self.evidence}})
+        return done

@@ -1,0 +1,122 @@
+"""Transfers and porting, which need the receiver's acceptance before a deadline (§3.4)."""
+
+from datetime import timedelta
+
+import polars as pl
+
+from activities import tasks
+from activities.actions import Action, Done, Remark, Text
+from activities.close_out.booking import Desk
+from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
+from activities.steps import Step
+from playbook.calendar import spoken
+from playbook.ledger import account
+from playbook.legs import Port, Transfer
+from playbook.model import Refusal
+from playbook.money import plain
+from playbook.positions import net_by_symbol
+from playbook.roster import Person
+from playbook.tasks import Task
+from playbook.trades import cost_at, handed_over, ported
+from store.transaction import Transaction
+
+
+@leg_step
+def transfer_positions(desk: Desk, leg: Transfer, step: Step) -> Result:
+    """Transfer positions to a willing member."""
+    tx = desk.tx
+    if (held := desk.held(leg.prices)).is_empty():
+        tasks.lapse(tx, tasks.opened_by(tx, step), "nothing is left to transfer")
+        return NOTHING
+    desk.check_taker(leg.to, lots := net_by_symbol(held))
+    terms = "; ".join(f"{quantity:+,} {symbol} at {leg.prices[symbol]}" for symbol, quantity in lots.items())
+    _await_acceptance(desk, leg, step, f"Accept a transfer from {desk.case.member}", terms or "Offsetting positions")
+    cost = cost_at(lots, leg.prices, tx.book.contracts)
+    desk.book(f"Transfer to {leg.to}", [handed_over(held, tx.positions, leg.to, cost)])
+    return DONE
+
+
+@leg_step
+def port_customers(desk: Desk, leg: Port, step: Step) -> Result:
+    """Port non-defaulted customers, with their margin."""
+    tx, case, held = desk.tx, desk.case, desk.held()
+    if case.customer_in_default:
+        raise Refusal("The customer account is in default, so its margin cannot leave. Transfer or sell the positions.")
+    if unknown := sorted(set(leg.accounts) - set(held["account"])):
+        raise Refusal(f"{case.member} holds no customer positions in {', '.join(unknown)}.")
+    held = held.filter(pl.col("account").is_in(leg.accounts)) if leg.accounts else held
+    whole = tx.ledger.fund(case.member, "customer_margin")
+    if (margin := whole if leg.margin is None else leg.margin) > whole:
+        raise Refusal(f"{case.member} has only {tx.money(whole)} of customer margin.")
+    if held.is_empty() and not margin:
+        return NOTHING
+    desk.check_taker(leg.to, lots := net_by_symbol(held), "customer")
+    net = "; ".join(f"{quantity:+,} {symbol}" for symbol, quantity in lots.items()) or "nothing"
+    terms = f"{held['account'].n_unique():,} customer accounts with {tx.money(margin)} of margin, holding {net}"
+    _await_acceptance(desk, leg, step, f"Accept the porting of {case.member}'s customers", terms)
+    desk.book(f"Porting to {leg.to}", [ported(held, tx.positions, leg.to)])
+    tx.ledger.post(account(case.member, "customer_margin"), account(leg.to, "customer_margin"), margin)
+    summary = f"{tx.money(margin)} of customer margin goes to {leg.to}"
+    tx.note("close-out.ported", "3.4", case.id, summary, to=leg.to, margin=plain(margin))
+    return DONE
+
+
+def _await_acceptance(desk: Desk, leg: Transfer | Port, step: Step, title: str, terms: str) -> None:
+    if leg.consent:
+        return
+    tx, task = desk.tx, tasks.opened_by(desk.tx, step)
+    if task and task.is_open and tx.now >= task.due:
+        raise Refusal(f"{leg.to} did not accept by {spoken(task.due)}.")
+    if task and not task.instructions.startswith(f"{terms}.\n"):
+        raise Refusal(f"The positions have changed since they were offered to {leg.to}.")
+    how = f"{terms}.\nAnswer on the console, or through the clearinghouse's operator."
+    due = tx.now + timedelta(minutes=leg.minutes)
+    task = tasks.need(tx, step, title, "3.4", due=due, member=leg.to, instructions=how, action=AcceptTransfer.verb)
+    if task.state != "done":
+        raise Refusal(f"It was not accepted, since {task.evidence}")
+
+
+def _asked(tx: Transaction, number: str, member: str) -> Task:
+    task = tx.all(Task).get(number)
+    if not task or (task.member, task.action) != (member, AcceptTransfer.verb):
+        raise Refusal(f"{number} asks {member} for no transfer or porting.")
+    if tx.now >= task.due and task.state != "done":
+        raise Refusal(f"It is too late: {number} had to be answered by {spoken(task.due)}.")
+    return tasks.still_open(tx, number)
+
+
+class AcceptTransfer(Action):
+    """Accept a transfer of positions, or the porting of customers."""
+
+    verb = "accept-transfer"
+    roles = ("member", "operator")
+    task: str
+    member: str
+    evidence: Remark = ""
+    """How the member said so, where an operator records it."""
+
+    def apply(self, tx: Transaction) -> Done:
+        task = _asked(tx, self.task, self.member)
+        if not self.evidence and not speaks_for(tx, self.member):
+            raise Refusal(f"Give the evidence that {self.member} accepted: {tx.actor} is not one of its people.")
+        tasks.finish(tx, task, self.evidence or f"Accepted by {tx.actor}")
+        return Done(message=f"{self.member} has accepted {task.id}.", id=task.id)
+
+
+class RefuseTransfer(Action):
+    """Refuse a transfer of positions, or the porting of customers."""
+
+    verb = "refuse-transfer"
+    roles = ("member", "operator")
+    task: str
+    member: str
+    reason: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        tasks.lapse(tx, _asked(tx, self.task, self.member), f"{self.member} refused ({self.reason})")
+        return Done(message=f"{self.member} has refused {self.task}. It goes back to the DMC.", id=self.task)
+
+
+def speaks_for(tx: Transaction, member: str) -> bool:
+    person = tx.all(Person).get(tx.actor)
+    return bool(person and person.firm == member and "member" in person.roles)

@@ -1,0 +1,178 @@
+"""Liquidation, blocks and hedges: an order for the venue, or for an operator, and its fills (§3.5)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import Field
+
+from activities import tasks
+from activities.actions import Action, Done, TableInput, Text
+from activities.close_out.booking import Desk, close_out_of, trades_of
+from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
+from activities.steps import Step
+from playbook import venue_rules
+from playbook.calendar import Instant, spoken
+from playbook.close_out import order_for
+from playbook.legs import Block, Hedge, Liquidate, Trading
+from playbook.model import Frozen, Refusal
+from playbook.money import Price
+from playbook.orders import Execution, Fill, Order
+from playbook.positions import net_by_symbol
+from playbook.tasks import Task
+from playbook.terms import terms_for
+from playbook.trades import cost_at, handed_over, part_of
+from store.files.tables import read_table
+from store.transaction import Transaction
+
+HOW = "Record its fills with `dmp close-out fill` or `fills`. If it ends short, say why with `dmp close-out end-order`."
+
+
+@leg_step
+def work_order(desk: Desk, leg: Trading, step: Step) -> Result:
+    """Work an order at the venue."""
+    tx = desk.tx
+    # Once made, the order stays as its task holds it, so that every retry sends the same.
+    order = task.request if (task := tasks.opened_by(tx, step)) else _order(desk, leg)
+    if not isinstance(order, Order):
+        return NOTHING
+    limit = "" if order.limit is None else f" at {order.limit} or better"
+    title = f"{'Buy' if order.quantity > 0 else 'Sell'} {abs(order.quantity):,} {order.symbol}{limit} ({order.method})"
+    task = tasks.need(
+        tx, step, title, "3.5", request=order, due=order.good_until, instructions=HOW, action=RecordFill.verb
+    )
+    standing = (trade for trade in trades_of(tx, desk.number, desk.leg) if trade.state == "stands")
+    if (filled := sum(trade.fill.quantity for trade in standing if trade.fill)) == abs(order.quantity):
+        return DONE
+    why = task.reply.reason if isinstance(task.reply, Execution) else task.evidence
+    return "short" if filled else "failed", f"{filled:,} of {abs(order.quantity):,} lots were filled. {why}"
+
+
+def _order(desk: Desk, leg: Trading) -> Order | None:
+    tx, contract = desk.tx, desk.tx.book.contracts[leg.symbol]
+    if isinstance(leg, Hedge):
+        if desk.origin not in desk.case.origins:
+            raise Refusal("Non-defaulted customers can be ported or closed, but not given new positions.")
+        quantity = leg.quantity
+    elif net := net_by_symbol(desk.held([leg.symbol])).get(leg.symbol):
+        quantity = min(abs(net), leg.lots or abs(net)) * (-1 if net > 0 else 1)
+    else:
+        return None
+    terms = terms_for(contract, tx.book.terms)
+    opens = venue_rules.next_open(terms, tx.now)
+    order = order_for(leg, quantity, opens + timedelta(minutes=leg.minutes))
+    venue_rules.check_order(order, contract, terms)
+    venue_rules.check_trading(contract, terms, opens)
+    if order.counterparty:
+        desk.check_taker(order.counterparty, {leg.symbol: -quantity})
+    return order
+
+
+def fills_of(tx: Transaction, task: Task) -> list[Fill]:
+    """What an open order has filled so far."""
+    return [t.fill for t in trades_of(tx, task.case, close_out_of(tx, task.case).current.number) if t.fill]
+
+
+def _take_fills(tx: Transaction, task: Task, new: Sequence[Fill]) -> tuple[Fill, ...]:
+    """Book fills as they come, and give all of the order's."""
+    approved, order = close_out_of(tx, tx.ledger.declared(task.case).id).current, task.request
+    leg = approved.leg
+    assert isinstance(order, Order) and isinstance(leg, Liquidate | Block | Hedge)
+    contract, fills = tx.book.contracts[order.symbol], (*fills_of(tx, task), *new)
+    venue_rules.check_fills(order, contract, terms_for(contract, tx.book.terms), fills)
+    desk = Desk(tx, task.case, approved.number, leg.origin)
+    for fill in new:
+        lots = {order.symbol: -fill.quantity if order.quantity > 0 else fill.quantity}
+        desk.check_taker(fill.counterparty, lots)
+        given = part_of(desk.held(lots), lots, desk.owner, tx.positions)
+        cost = cost_at(lots, {order.symbol: fill.price}, tx.book.contracts)
+        deal = replace(handed_over(given, tx.positions, fill.counterparty, cost), fill=fill)
+        trade = f"{'Bought' if order.quantity > 0 else 'Sold'} {fill.quantity:,} {order.symbol} at {fill.price}"
+        desk.book(f"{trade}{' as a hedge' if isinstance(leg, Hedge) else ''}", [deal])
+    return fills
+
+
+def _from_venue(tx: Transaction, task: Task, reply: Execution) -> Execution:
+    known = [fill.but(at=None) for fill in fills_of(tx, task)]
+    _take_fills(tx, task, [fill for fill in reply.fills if fill.but(at=None) not in known])
+    return reply
+
+
+tasks.CHECKS["order"] = _from_venue
+
+
+class StatedFill(Frozen):
+    trade: Text
+    """The venue's id for it."""
+    quantity: Annotated[int, Field(gt=0)]
+    price: Price
+    counterparty: str
+    """The clearing member that takes the other side."""
+    at: Instant | None = None
+    """When it was made, if not just now."""
+    quote_accepted_at: Instant | None = None
+    """For a request for quotes. The fill's own time is then when the respondent affirmed."""
+
+
+def _record(tx: Transaction, number: str, stated: Sequence[StatedFill]) -> Done:
+    task = tasks.still_open(tx, number, RecordFill.verb)
+    order = task.request
+    assert isinstance(order, Order)
+    contract = tx.book.contracts[order.symbol]
+    terms, new = terms_for(contract, tx.book.terms), []
+    for each in stated:
+        at = each.at or tx.now
+        # People give times to the minute.
+        if not task.opened_at.replace(second=0, microsecond=0) <= at <= min(tx.now, order.good_until):
+            raise Refusal(
+                f"Fill {each.trade} is timed {spoken(at)}, but the order ran from {spoken(task.opened_at)} "
+                f"to {spoken(min(tx.now, order.good_until))}. Give the time at which it was made."
+            )
+        venue_rules.check_trading(contract, terms, at)
+        if order.method == "rfq":
+            sent = venue_rules.next_open(terms, task.opened_at)
+            venue_rules.check_affirmation(terms, sent, each.quote_accepted_at or at, at)
+        new.append(Fill(**each.model_dump(include={"trade", "quantity", "price", "counterparty"}), at=at))
+    fills = _take_fills(tx, task, new)
+    if not (left := abs(order.quantity) - sum(fill.quantity for fill in fills)):
+        tasks.finish(tx, task, "Its fills were recorded", Execution(status="filled", fills=fills))
+    return Done(message=f"Recorded. {task.id} has {left:,} lots left.", id=task.id)
+
+
+class RecordFill(StatedFill, Action):
+    """Record a fill of a close-out order."""
+
+    verb = "record-fill"
+    task: str
+
+    def apply(self, tx: Transaction) -> Done:
+        return _record(tx, self.task, [self])
+
+
+class RecordFills(Action):
+    """Record a table of fills of a close-out order, all or none."""
+
+    verb = "record-fills"
+    task: str
+    fills: TableInput
+    """Its columns are trade, quantity, price, counterparty and, optionally, at."""
+
+    def apply(self, tx: Transaction) -> Done:
+        return _record(tx, self.task, read_table(self.fills, StatedFill))
+
+
+class EndOrder(Action):
+    """Record that an order will fill no further. What is left goes back to the DMC."""
+
+    verb = "end-order"
+    task: str
+    reason: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        task = tasks.still_open(tx, self.task, RecordFill.verb)
+        if task.state == "automatic":
+            raise Refusal(f"{task.id} is with the venue, and could still fill. Cancel it there, or let it lapse.")
+        ended = Execution(status="cancelled", fills=tuple(fills_of(tx, task)), reason=self.reason)
+        tasks.finish(tx, task, self.reason, ended)
+        return Done(message=f"{task.id} is ended. What is left goes back to the DMC.", id=task.id)

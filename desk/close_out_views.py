@@ -1,0 +1,278 @@
+"""A close-out as people see it. Nothing here shows a reserve or the price of a bid."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Literal
+
+from activities.close_out import AcceptTransfer, bidding, close_out_of, orders, plans
+from activities.close_out.auctions import unreplaced
+from activities.close_out.bidders import auctions_of
+from activities.close_out.booking import trades_of
+from playbook.auction import Percent
+from playbook.bids import Auction
+from playbook.calendar import Instant
+from playbook.close_out import LegState, Plan
+from playbook.legs import Leg, Port, Replace
+from playbook.members import ORIGINS, Origin
+from playbook.model import Frozen, Refusal
+from playbook.money import Money, Price
+from playbook.orders import Order
+from playbook.positions import margined
+from playbook.recommendation import recommend
+from playbook.records import Case
+from playbook.tasks import Task
+from playbook.trades import QUANTITY, Trade
+from store.files.tables import Source, read_table
+from store.transaction import Transaction
+
+
+class LegView(Frozen):
+    number: int
+    round: int
+    method: str
+    what: str
+    state: LegState
+    cost: Money
+    remark: str
+
+
+class Holding(Frozen):
+    origin: Origin
+    symbol: str
+    lots: int
+    gross: int
+    price: Price
+    in_default: bool
+
+
+class OrderView(Frozen):
+    task: str
+    what: str
+    lots: int
+    filled: int
+    state: str
+    problem: str
+
+
+class AuctionView(Frozen):
+    id: str
+    case: str
+    origin: Origin
+    lot: str
+    round: int
+    state: str
+    pricing: str
+    closes_at: Instant
+    invited: tuple[str, ...]
+    bidders: tuple[str, ...]
+    declined: tuple[str, ...]
+    awards: dict[str, Decimal]
+    cost: Money
+    remark: str
+
+
+class Progress(Frozen):
+    case: str
+    state: str
+    review_on: date | None
+    cost: Money
+    """Of all its trades. The plans' own costs and the daily marks are in the loss."""
+    legs: tuple[LegView, ...]
+    left: tuple[Holding, ...]
+    trades: tuple[Trade, ...]
+    orders: tuple[OrderView, ...]
+    auctions: tuple[AuctionView, ...]
+
+
+def progress(tx: Transaction, case: str) -> Progress:
+    """For the clearinghouse's own staff: what a winner was paid gives its bid away."""
+    found, close_out, trades = tx.ledger.case(case), close_out_of(tx, case), trades_of(tx, case)
+    legs = (
+        LegView(
+            **each.model_dump(include={"number", "round", "state", "remark"}),
+            method=each.leg.method,
+            what=str(each.leg),
+            cost=sum(trade.cost for trade in trades if trade.leg == each.number),
+        )
+        for each in close_out.legs
+    )
+    held = margined(tx.positions, [(found.member, origin) for origin in ORIGINS])
+    net = held.group_by("origin", "symbol").agg(lots=QUANTITY.sum(), gross=QUANTITY.abs().sum())
+    left = (
+        Holding(**row, price=tx.book.contracts[row["symbol"]].price, in_default=row["origin"] in found.origins)
+        for row in net.sort("origin", "symbol", descending=[True, False]).iter_rows(named=True)
+    )
+    working = (
+        OrderView(
+            task=task.id,
+            what=task.title,
+            lots=abs(task.request.quantity),
+            filled=sum(fill.quantity for fill in orders.fills_of(tx, task)),
+            state="with the venue" if task.state == "automatic" else "by hand",
+            problem=task.problem,
+        )
+        for task in tx.all(Task).values()
+        if task.case == case and task.is_open and isinstance(task.request, Order)
+    )
+    return Progress(
+        case=case,
+        state=close_out.state,
+        review_on=close_out.review_on,
+        cost=sum(trade.cost for trade in trades),
+        legs=tuple(legs),
+        left=tuple(left),
+        trades=tuple(trades),
+        orders=tuple(working),
+        auctions=tuple(auction_view(tx, each) for each in auctions_of(tx, case)),
+    )
+
+
+def auction_view(tx: Transaction, auction: Auction) -> AuctionView:
+    shown = {"id", "case", "origin", "lot", "round", "state", "pricing", "closes_at", "invited", "declined", "remark"}
+    return AuctionView(
+        **auction.model_dump(include=shown),
+        bidders=tuple(auction.standing),
+        awards=auction.performed,
+        cost=sum(trade.cost for trade in trades_of(tx, auction.case) if trade.auction == auction.id),
+    )
+
+
+def recommendation(tx: Transaction, number: str) -> Plan:
+    case, survivors = tx.ledger.case(number), tx.ledger.survivors()
+    auctions = auctions_of(tx, number)
+    untried = (a for a in auctions if not any(b.replaces == a.id and b.state == "failed" for b in auctions))
+    legs: list[Leg] = [Replace(auction=each.id) for each in untried if unreplaced(tx, each) and _is_latest(tx, each)]
+    for origin in case.origins if not legs else ():
+        held = margined(tx.positions, [(case.member, origin)])
+        legs += recommend(origin, held, tx.positions, tx.book.contracts, survivors)
+    if receiver := _receiver(tx, case):
+        legs.append(Port(to=receiver))
+    return Plan(note="Drafted from each position's size, its open interest and its daily volume.", legs=tuple(legs))
+
+
+def _is_latest(tx: Transaction, auction: Auction) -> bool:
+    """Whether nothing else has been done with the portfolio since."""
+    later = (trade for trade in trades_of(tx, auction.case) if trade.leg > auction.leg)
+    return not any(trade.origin == auction.origin and not trade.auction for trade in later) and not any(
+        each.leg > auction.leg and each.origin == auction.origin and each.awards and not each.replaces
+        for each in auctions_of(tx, auction.case)
+    )
+
+
+def _receiver(tx: Transaction, case: Case) -> str | None:
+    """For non-defaulted customers: the FCM with the most customer margin that has not been asked yet."""
+    if case.customer_in_default or margined(tx.positions, [(case.member, "customer")]).is_empty():
+        return None
+    asked = {e.leg.to for e in close_out_of(tx, case.id).legs if isinstance(e.leg, Port) and e.state == "failed"}
+    willing = sorted(set(tx.ledger.survivors()) - asked)
+    return max(willing, key=lambda member: tx.ledger.fund(member, "customer_margin"), default=None)
+
+
+def draft_plan(tx: Transaction, case: str) -> str:
+    """The recommendation as YAML to edit, under the figures on which it rests."""
+    reasons = (
+        f"# {each.origin} {each.symbol}: {each.lots:+,} lots, open interest {each.open_interest:,}, "
+        f"daily volume {'unknown' if each.daily_volume is None else f'{each.daily_volume:,}'}\n"
+        for each in plans.sizes(tx, case)
+    )
+    return "".join(reasons) + recommendation(tx, case).text
+
+
+class Invitation(Frozen):
+    auction: str
+    lot: str
+    round: int
+    is_open: bool
+    closes_at: Instant
+    pricing: str
+    portfolio: dict[str, int]
+    answer: Literal["", "bid", "declined"]
+    receipt: str
+    outcome: str
+
+
+def auctions_for(tx: Transaction, member: str) -> list[Invitation]:
+    """All that one member may know of the auctions to which it was invited."""
+    return [
+        Invitation(
+            **auction.model_dump(include={"lot", "round", "closes_at", "pricing", "portfolio"}),
+            auction=auction.id,
+            is_open=bidding.is_open(tx, auction),
+            answer="bid" if own else "declined" if member in auction.declined else "",
+            receipt=own.receipt if own else "",
+            outcome=_outcome(tx, auction, member) if own else "",
+        )
+        for auction in tx.all(Auction).values()
+        if member in auction.invited and (not auction.replaces or member in auction.performed)
+        for own in [auction.standing.get(member)]
+    ]
+
+
+def _outcome(tx: Transaction, auction: Auction, member: str) -> str:
+    if member in auction.unperformed:
+        return "Your award was cancelled, because you did not perform."
+    for won in auction.awards:
+        if won.member == member:
+            paid = "pay" if won.payment < 0 else "are paid"
+            return f"You have won {won.percent}%, and {paid} {tx.money(abs(won.payment))}."
+    return {"awarded": "Your bid was not accepted.", "failed": "Nothing was awarded."}.get(auction.state, "")
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    """Text that a spreadsheet would run as a formula gets an apostrophe."""
+    text = io.StringIO()
+    safe = ([f"'{c}" if isinstance(c, str) and c.startswith(tuple("=+-@")) else c for c in row] for row in rows)
+    csv.writer(text).writerows([header, *safe])
+    return text.getvalue().encode()
+
+
+def portfolio_csv(tx: Transaction, auction: str, member: str) -> bytes:
+    """Net lots by symbol, with no account of the defaulter or its customers."""
+    found, contracts = bidding.invitation(tx, auction, member), tx.book.contracts
+    rows = [(s, contracts[s].kind, contracts[s].multiplier, q, found.marks[s]) for s, q in found.portfolio.items()]
+    return _csv(("symbol", "kind", "multiplier", "quantity", "last_settlement_price"), rows)
+
+
+def bid_template(tx: Transaction, auction: str, member: str) -> bytes:
+    return _csv(tuple(BidForm.model_fields), [(bidding.invitation(tx, auction, member).id, member, 100, "")])
+
+
+class BidForm(Frozen):
+    auction: str
+    member: str
+    percent: Percent
+    ask: Money
+
+
+def read_bid(source: Source) -> BidForm:
+    if len(rows := read_table(source, BidForm)) != 1:
+        raise Refusal(f"A bid is one row, and this file has {len(rows)}. Fill in the template.")
+    return rows[0]
+
+
+class Handover(Frozen):
+    task: str
+    case: str
+    kind: str
+    title: str
+    terms: str
+    due: Instant
+
+
+def requests_to(tx: Transaction, member: str) -> list[Handover]:
+    """The transfers and porting that wait for a member's answer."""
+    return [
+        Handover(
+            task=task.id,
+            case=task.case,
+            kind=close_out_of(tx, task.case).current.leg.method,
+            title=task.title,
+            terms=task.instructions.partition("\n")[0],
+            due=task.due,
+        )
+        for task in tx.all(Task).values()
+        if task.is_open and (task.member, task.action) == (member, AcceptTransfer.verb)
+    ]
