@@ -15,19 +15,29 @@ FIRST_DAYS = ("2027-03-10", "2027-03-24", "2027-06-16", "2027-07-01", "2027-10-0
 TIMES = ("06:15", "09:00", "09:30", "09:30", "14:59", "16:00", "17:00", "19:45")
 CONTRACTS = (("FUT", "future", "0.1", 900_00), ("OPT", "option", "1", 250_00), ("SWP", "swap", "5", 120_00))
 OFFICERS = ("president", "head-of-clearing", "cro", "cfo", "cco")
+AIMS = (
+    lambda result: result["outcome"] == "covered",
+    lambda result: result["outcome"] == "positions-open",
+    lambda result: result["outcome"] == "haircuts",
+    lambda result: result["outcome"] == "partial-tear-up",
+    lambda result: result["outcome"] == "full-tear-up",
+    lambda result: result["reimbursed"],
+    lambda result: True,
+)
+"""Seeds take these in turn, since chance alone seldom reaches the narrow ones."""
 
 
 def write_scenario(seed, folder):
-    """The seed's first scenario that the readings settle: its path, and the result that it must have."""
+    """The seed's first scenario that meets its aim and that the readings settle: its path, and the result that it must have."""
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / "scenario.yaml"
     attempts = count()
     while True:
         path.write_text(
-            yaml.safe_dump(Draft(f"{seed}/{next(attempts)}").scenario(), default_flow_style=None, width=200)
+            yaml.dump(Draft(f"{seed}/{next(attempts)}").scenario(), Dumper=yaml.CSafeDumper, default_flow_style=None)
         )
         result, silences = expected(path)
-        if not silences:
+        if not silences and AIMS[seed % len(AIMS)](result):
             return path, result
 
 

@@ -4,7 +4,9 @@ import asyncio
 import multiprocessing
 import os
 import resource
+import signal
 from collections import Counter
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
@@ -75,6 +77,14 @@ class WorkerProcess:
             while self._listen():
                 pass
             self._reading.close()
+
+    @contextmanager
+    def paused(self):
+        os.kill(self._process.pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(self._process.pid, signal.SIGCONT)
 
     def fill_disk(self, full):
         """While its disk is full, the kernel refuses every write of this process to a file."""

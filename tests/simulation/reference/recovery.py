@@ -12,6 +12,9 @@ def leave_uncovered(world, default, amount):
     if not amount:
         return
     default.uncovered += amount
+    if world.tear_up == "full":
+        world.uncovered += amount
+        return
     if not world.recovery:
         days = min(int(world.decisions.get("haircut_days", 3)), 5 - world.periods[-1].haircut_days)
         world.silent("no haircut day is left in the period", not days)

@@ -62,7 +62,7 @@ class Recovery:
 class World:
     def __init__(self, path):
         self.folder = path.parent
-        self.scenario = scenario = yaml.load(path.read_text(), yaml.BaseLoader)
+        self.scenario = scenario = yaml.load(path.read_text(), yaml.CBaseLoader)
         self.edition = scenario.get("edition", "ccus-2026")
         self.decisions = scenario.get("decisions", {})
         self.house = Counter({name: cents(text) for name, text in scenario.get("clearinghouse", {}).items()})
