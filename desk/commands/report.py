@@ -21,17 +21,13 @@ def report(
     """Write the report as things stand, with the sealed journal, the notices and the detail as CSV."""
     from desk.report.files import record_zip, write_record, write_whole
     from desk.session import reading, settings_for
-    from hosting.home import signing_key_path
-    from playbook.signatures import public_key
-    from store.keys import load_key
+    from hosting.keys import signing_key
 
     folder = out or (None if archive else Path("dmp-report"))
     if archive and (archive.is_dir() or not archive.parent.is_dir()):
         raise Refusal(f"--zip: {archive} is a folder, or is not in one that exists. Name a file.")
     with reading(home) as tx:
-        key = load_key(path := signing_key_path(settings_for(home)))
-        if public_key(key) != tx.realm.key:
-            raise Refusal(f"{path} is not this store's signing key. Set DMP_SIGNING_KEY.")
+        key = signing_key(settings_for(home), tx.realm)
         if folder:
             _check_folder(folder, tx.lines()[0])
             write_record(tx, key, folder)

@@ -76,6 +76,15 @@ def bills_of(ledger: Ledger, journal: Sequence[Entry]) -> list[Bill]:
     return sorted(bills.values(), key=lambda bill: (-bill.net, bill.member))
 
 
+def summed(bills: Sequence[Bill], name: str) -> Bill:
+    whole = Bill(name=name)
+    for bill in bills:
+        for part, value in vars(bill).items():
+            if not isinstance(value, str):
+                setattr(whole, part, getattr(whole, part) + value)
+    return whole
+
+
 def _by_member(tranches: Iterable[Shares]) -> Counter[str]:
     sums: Counter[str] = Counter()
     for shares in tranches:

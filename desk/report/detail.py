@@ -8,6 +8,7 @@ from desk.report.bills import Bill
 from desk.report.tables import frame_of, in_units
 from playbook import funds
 from playbook.gates import Gate
+from playbook.trades import Trade
 from store.journal import Entry
 from store.transaction import Transaction
 
@@ -23,6 +24,11 @@ def _money(tx: Transaction, bills: Sequence[Bill]) -> Named:
     cases = tx.ledger.defaults()
     items = ((c.id, c.member, i.at.isoformat(), i.origin, i.cause, i.amount) for c in cases for i in c.items)
     yield "losses", frame_of("case defaulter at origin cause $amount", items)
+    trades = (
+        (t.id, t.case, t.at.isoformat(), t.origin, t.what, t.counterparty, t.cost, t.state)
+        for t in tx.all(Trade).values()
+    )
+    yield "trades", frame_of("trade case at origin what counterparty $cost state", trades)
     repaid = {(c.id, str(layer)): sum(shares.values()) for c in cases for layer, shares in c.repaid.items()}
     layers = (
         (c.id, c.member, layer, amount, repaid.get((c.id, layer), 0))

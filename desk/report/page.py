@@ -1,7 +1,8 @@
 """report.html: one page that needs nothing beside it."""
 
+import os
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -10,14 +11,15 @@ import jinja2
 import polars as pl
 
 from activities.notices import counted
-from desk.report.bills import Bill, bills_of, burden_of
+from desk.close_out_views import progress
+from desk.report.bills import Bill, bills_of, burden_of, summed
 from desk.report.chart import bars_of
 from desk.report.evidence import sections_of
+from desk.report.yearly import yearly_part
 from desk.views import waits
 from drills.result import outcome_of
 from playbook import defaults
 from playbook.calendar import CHICAGO, spoken
-from playbook.close_out import CloseOut
 from playbook.gates import Gate
 from playbook.money import pretty
 from playbook.records import TearUp
@@ -26,9 +28,12 @@ from store.journal import Entry
 from store.records import Moved
 from store.transaction import Transaction
 
-ROWS, EVENTS = 20, 300
-"""The most members or items in a table, and the most events or decisions. The rest is in the CSV files."""
-_ROUTINE = ("roster.", "store.", "day.", "task.", "notice.", "gate.opened", "gate.vote", "wait.reminded")
+ROWS, BILLS, EVENTS = 20, 200, 300
+"""The most rows in a small table, the most bills, and the most events or decisions. The rest is in the CSV files."""
+_ROUTINE = (
+    *("roster.", "store.", "console.", "day.", "task.", "notice.", "positions.", "gate.opened", "gate.vote"),
+    *("wait.reminded", "auction.bid", "auction.declined", "close-out.trade", "drill.paused", "drill.running"),
+)
 
 
 class TornUp(NamedTuple):
@@ -67,11 +72,13 @@ def page_of(tx: Transaction, journal: Sequence[Entry], bills: Sequence[Bill]) ->
         people=tx.all(Person),
         motions=list(tx.all(Moved).values()),
         moved={entry.case: entry for entry in journal if entry.event == "motion.made"},
-        bills=bills,
-        close_outs=tx.all(CloseOut),
+        bills=_shown(bills),
+        all_bills=summed(bills, "In all"),
+        close_outs={case.id: progress(tx, case.id) for case in cases[-ROWS:]},
         recoveries=recoveries,
         torn_up={r.id: [_torn_up(tx, each) for each in r.tear_ups] for r in recoveries},
         sections=sections_of(journal, gates),
+        yearly=yearly_part(tx),
     )
 
 
@@ -80,6 +87,15 @@ def _outcome(tx: Transaction) -> str:
     outcome = outcome_of(tx)
     unmet = any(not case.is_met for case in tx.ledger.defaults())
     return "under-way" if unmet and outcome in ("covered", "positions-open") else outcome
+
+
+def _shown(bills: Sequence[Bill]) -> list[Bill]:
+    """Of a great many: those that are behind with a call, the largest, and one line for the rest."""
+    if len(bills) <= BILLS:
+        return list(bills)
+    behind_first = sorted(bills, key=lambda bill: not bill.is_behind)
+    shown = min(sum(bill.is_behind for bill in bills) + ROWS, BILLS)
+    return [*behind_first[:shown], summed(behind_first[shown:], counted(len(bills) - shown, "other member"))]
 
 
 def _is_news(entry: Entry) -> bool:
@@ -99,15 +115,19 @@ def _clock(moment: datetime) -> str:
     return f"{moment.astimezone(CHICAGO):%H:%M}"
 
 
-def _day(moment: datetime) -> str:
-    local = moment.astimezone(CHICAGO)
+def _day(when: date) -> str:
+    local = when.astimezone(CHICAGO) if isinstance(when, datetime) else when
     return f"{local:%A} {local.day} {local:%B %Y}"
 
 
 @cache
 def _template() -> jinja2.Template:
+    """Compiling takes longer than all the rest, so the result is kept where Python keeps its own, if it can be."""
+    here = Path(__file__).parent
+    compiled = here / "__pycache__"
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=jinja2.FileSystemLoader(here / "templates"),
+        bytecode_cache=jinja2.FileSystemBytecodeCache(str(compiled)) if os.access(compiled, os.W_OK) else None,
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
