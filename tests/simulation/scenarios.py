@@ -1,12 +1,13 @@
 """Random scenarios, each a function of its seed."""
 
+import json
 from datetime import date, timedelta
 from itertools import count
 from random import Random
 
 import yaml
 
-from tests.simulation.reference.arithmetic import day_after, is_business_day, money
+from tests.simulation.reference.arithmetic import cents, day_after, is_business_day, money
 from tests.simulation.reference.model import expected
 
 IDS = ("007", "A", "B10", "B9", "NO", "ZULU")
@@ -28,17 +29,34 @@ AIMS = (
 
 
 def write_scenario(seed, folder):
-    """The seed's first scenario that meets its aim and that the readings settle: its path, and the result that it must have."""
+    """The seed's first scenario that meets its aim and that the readings settle: its path and its result."""
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / "scenario.yaml"
-    attempts = count()
-    while True:
-        path.write_text(
-            yaml.dump(Draft(f"{seed}/{next(attempts)}").scenario(), Dumper=yaml.CSafeDumper, default_flow_style=None)
-        )
-        result, silences = expected(path)
+    for scenario, (result, silences) in _attempts(seed, path):
         if not silences and AIMS[seed % len(AIMS)](result):
-            return path, result
+            path.write_text(yaml.safe_dump(scenario, default_flow_style=None, width=200))
+            break
+    return path, result
+
+
+def _attempts(seed, path):
+    """Each draft, and then the same with little left uncovered, which haircuts may absorb."""
+
+    def tried(scenario):
+        path.write_text(json.dumps(scenario, default=str))
+        return scenario, expected(path)
+
+    for attempt in count():
+        draft = Draft(f"{seed}/{attempt}")
+        scenario, (result, _) = first = tried(draft.scenario())
+        yield first
+        uncovered = {default["member"]: cents(default["uncovered"]) for default in result["defaults"]}
+        for default in scenario["defaults"]:
+            unpaid, cut = default["unpaid"], uncovered.get(default["member"], 0) - draft.randint(1, 300_00)
+            largest = max(unpaid, key=lambda origin: cents(unpaid[origin]))
+            unpaid[largest] = money(max(cents(unpaid[largest]) - max(cut, 0), 1))
+        if any(uncovered.values()):
+            yield tried(scenario)
 
 
 class Draft(Random):
