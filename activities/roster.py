@@ -55,13 +55,16 @@ class Enroll(Motion):
             raise Refusal("Give at least one role, or the person for whom they deputize.")
         replaced = (before.key,) if before.key and before.key != key else ()
         details = self.model_dump(include={"name", "firm", "deputy_for", "email", "subject"})
+        details["revocations"] = before.revocations
         return Person(id=self.person, roles=self.role, key=key, old_keys=before.old_keys + replaced, **details)
 
     def interested(self) -> tuple[str, ...]:
         return (self.person,)
 
     def proposal(self, tx: Transaction) -> Proposal:
-        entry = self.entry(tx).model_dump(exclude={"old_keys", "revoked"}) | {"roles": ", ".join(self.role) or "none"}
+        entry = self.entry(tx).model_dump(exclude={"old_keys", "revoked", "revocations"}) | {
+            "roles": ", ".join(self.role) or "none"
+        }
         rows = [(name.replace("_", " "), value) for name, value in entry.items() if value]
         summary = "The roster will hold exactly this for the person. Check the key with them by another channel."
         return Proposal(title=f"Enroll {self.person}", summary=summary, tables=gates.table("Entry", ("", " "), rows))
@@ -88,7 +91,8 @@ class Revoke(Action):
     def apply(self, tx: Transaction) -> Done:
         person = tx.get(Person, self.person)
         old_keys = person.old_keys + ((person.key,) if person.key else ())
-        record(tx, person.but(revoked=True, key=None, old_keys=old_keys), f"{person.id} is revoked: {self.reason}")
+        revoked = person.but(revoked=True, revocations=person.revocations + 1, key=None, old_keys=old_keys)
+        record(tx, revoked, f"{person.id} is revoked: {self.reason}")
         for gate in list(tx.all(Gate).values()):
             if gate.state == "open" and len(counted := tx.electorate.counted(gate)) < len(gate.votes):
                 tx.put(gate.but(votes=tuple(counted)))

@@ -23,6 +23,8 @@ class Person(Record):
     subject: str | None = None
     """The person's OpenID Connect subject."""
     revoked: bool = False
+    revocations: int = 0
+    """How often they were revoked. A console session ends when it changes."""
     old_keys: tuple[str, ...] = ()
 
 

@@ -41,15 +41,11 @@ def export(
 ) -> None:
     """Write the whole journal, ending in a signed seal."""
     from desk.session import reading, settings_for
-    from hosting.home import signing_key_path
-    from playbook.signatures import public_key
-    from store.keys import load_key
+    from hosting.keys import signing_key
 
     with reading(home) as tx:
-        lines, expected = tx.lines(), tx.realm.key
-    key = load_key(path := signing_key_path(settings_for(home)))
-    if public_key(key) != expected:
-        raise Refusal(f"{path} is not this store's signing key. Set DMP_SIGNING_KEY.")
+        lines, realm = tx.lines(), tx.realm
+    key, expected = signing_key(settings_for(home), realm), realm.key
     file.write_bytes(sealed(lines, key))
     say(
         as_json,

@@ -26,9 +26,12 @@ def new(
     """Make a key. The file stays with you; the public key goes to whoever enrolls you."""
     secret = typer.prompt("Passphrase", hide_input=True, confirmation_prompt=True, err=True) if passphrase else ""
     public = public_key(new_key(file, secret))
+    Path(f"{file}.pub").write_text(f"{public}\n")
     enroll = f"dmp roster enroll YOUR-ID --role YOUR-OFFICE --key {public}"
     say(
-        as_json, {"file": file, "public_key": public}, f"Wrote {file}. Keep it to yourself. To be enrolled:\n  {enroll}"
+        as_json,
+        {"file": file, "public_key": public},
+        f"Wrote {file}, which is yours alone, and {file}.pub. To be enrolled:\n  {enroll}",
     )
 
 
