@@ -62,6 +62,7 @@ async def serve(settings: Settings, store: Store) -> None:
     """Work until SIGTERM or SIGINT."""
     from hosting.health_server import serving_health
     from hosting.resumption import resume
+    from hosting.yearly_reminder import ensure_schedule
 
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -74,6 +75,7 @@ async def serve(settings: Settings, store: Store) -> None:
         if settings.health_port:
             await stack.enter_async_context(serving_health(installation, settings.health_host, settings.health_port))
         woken = await resume(installation)
+        await ensure_schedule(installation)
         outside = await stack.enter_async_context(aclosing(Outside(settings.endpoints)))
         await stack.enter_async_context(working(installation, outside, settings.outage_limit))
         log.info("worker started", store=realm.id, task_queue=installation.task_queue, unfinished=len(woken))

@@ -16,6 +16,7 @@ from temporalio.exceptions import ApplicationError
 from activities import calls, gates, payments, tasks
 from activities.actions import catalogue
 from activities.consequences import transaction
+from activities.idempotency import key_of
 from activities.outside.client import Outside
 from activities.outside.failures import Declined, Unavailable
 from activities.relay import Relay
@@ -105,9 +106,9 @@ class Runner:
         """The outside system's reply, or why a person must do it: empty if there is no such integration."""
         if not task.request or not self.outside.serves(task.request):
             return ""
-        realm, request = await asyncio.to_thread(self._in_full, task.request)
+        request, key = await asyncio.to_thread(self._as_sent, task, task.request)
         try:
-            return await self.outside.call(request, f"{realm}/{task.id}")
+            return await self.outside.call(request, key)
         except Declined as refusal:
             return str(refusal)
         except Unavailable as outage:
@@ -118,9 +119,9 @@ class Runner:
             log.warning("outside system unavailable", task=task.id, cause=str(outage))
             raise ApplicationError(str(outage), type="Unavailable", next_retry_delay=outage.retry_after) from None
 
-    def _in_full(self, request: Request) -> tuple[str, Request]:
+    def _as_sent(self, task: Task, request: Request) -> tuple[Request, str]:
         with self.store.read() as tx:
-            return tx.realm.id, tasks.in_full(tx, request)
+            return tasks.in_full(tx, request), key_of(tx, task)
 
     async def _transact(self, case: str, news: set[str], work: Callable[[Transaction], T]) -> T:
         def run(now: datetime) -> tuple[T, bool]:

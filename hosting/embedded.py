@@ -5,6 +5,7 @@ This module imports nothing heavy, so that the server boots while Python loads t
 
 import fcntl
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -102,7 +103,7 @@ class EmbeddedTemporal:
             output = self._log.read_bytes()
             if not ended and _BANNER in output:
                 break
-            if ended and b"address already in use" in output and launches < _LAUNCHES:
+            if ended and launches < _LAUNCHES:
                 launches += 1
                 self._port = self._port if self._port_is_settled else _free_port()
                 self._ui_port = self._ui_port and _free_port()
@@ -111,8 +112,10 @@ class EmbeddedTemporal:
                 self.kill()
                 if f"{self.address}: bind".encode() in output:
                     raise _refusal(f"Port {self._port} is in use. Stop what listens there, or choose another port.")
-                last_words = output[-600:].decode(errors="replace").strip()
-                raise ChildProcessError(f"The embedded Temporal server did not start. {self._log} ends:\n{last_words}")
+                first_fault = re.search(rb"^(panic|Error):.*", output, re.MULTILINE)
+                shown = output[first_fault.start() :][:600] if first_fault else output[-600:]
+                last_words = shown.decode(errors="replace").strip()
+                raise ChildProcessError(f"The embedded Temporal server did not start. {self._log} says:\n{last_words}")
             await asyncio.sleep(0.005)
         self._port_is_settled = True
         self._unfinished.unlink(missing_ok=True)
@@ -172,7 +175,7 @@ def _installed_binary() -> Path:
 def _environment() -> dict[str, str]:
     """The server gets no secret, no address of a live cluster, and nowhere to send telemetry."""
     kept = {name: os.environ[name] for name in ("HOME", "PATH", "TMPDIR", "TZ") if name in os.environ}
-    return kept | {"TEMPORAL_VERSION_CHECK_DISABLED": "1"}
+    return kept | {"TEMPORAL_VERSION_CHECK_DISABLED": "1", "GOGC": "400"}
 
 
 def _die_with_parent() -> Callable[[], None]:

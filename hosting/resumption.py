@@ -1,6 +1,6 @@
 """Starting workflows anew from the store. Each catches up, since the store holds what every step answered."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 
 import sqlalchemy as sa
@@ -77,22 +77,22 @@ async def running(installation: Installation) -> dict[str, WorkflowExecutionDesc
     return found
 
 
-async def end(installation: Installation, run: WorkflowExecutionDescription) -> None:
-    """By its run, so that two processes that do this at once never end each other's new start."""
-    try:
-        await installation.client.get_workflow_handle(run.id, run_id=run.run_id).terminate(reason="Started anew")
-    except RPCError as error:
-        if error.status != RPCStatusCode.NOT_FOUND:
-            raise
+async def end(installation: Installation, runs: Iterable[WorkflowExecutionDescription]) -> None:
+    """By run, so that nobody's new start is ended. Children go first, since a new parent starts them again."""
+    for run in sorted(runs, key=lambda each: not each.parent_id):
+        try:
+            await installation.client.get_workflow_handle(run.id, run_id=run.run_id).terminate(reason="Started anew")
+        except RPCError as error:
+            if error.status != RPCStatusCode.NOT_FOUND:
+                raise
 
 
 async def resume(installation: Installation, anew: bool = False) -> list[str]:
     """Wake every unfinished workflow. One from before a restore may be ahead of the store, so it is ended first."""
     restored = await installation.read(_restored_at)
     if anew or restored:
-        for run in (await running(installation)).values():
-            if anew or (restored and run.start_time < restored):
-                await end(installation, run)
+        runs = (await running(installation)).values()
+        await end(installation, (run for run in runs if anew or (restored and run.start_time < restored)))
 
     def wake(tx: Transaction) -> list[str]:
         for workflow in (found := unfinished(tx)):

@@ -61,9 +61,7 @@ async def retry(installation: Installation, actor: str, workflow: str) -> str:
     root = (runs[workflow].parent_id if workflow in runs else None) or workflow
     if root not in await installation.read(unfinished):
         raise Refusal(f'"{workflow}" is no unfinished workflow. See `dmp step list`.')
-    for run in runs.values():
-        if root in (run.id, run.parent_id):
-            await end(installation, run)
+    await end(installation, (run for run in runs.values() if root in (run.id, run.parent_id)))
 
     def wake(tx: Transaction) -> None:
         tx.note("workflow.restarted", "1", root, f"{root} is started anew, and goes on from its last step")

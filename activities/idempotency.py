@@ -1,0 +1,17 @@
+"""The key under which an outside step is sent."""
+
+from playbook.signatures import digest
+from playbook.tasks import Task
+from store.transaction import Transaction
+
+
+def key_of(tx: Transaction, task: Task) -> str:
+    """Made of what is asked, and of how often the case has asked just that.
+
+    A task's number would not do. After a restore the numbers are given out again, and not in the same order, so a
+    payout could be made twice, or be taken for another step that was made already.
+    """
+    assert task.request
+    twins = [each.id for each in tx.all(Task).values() if each.case == task.case and each.request == task.request]
+    asked = digest(task.request.model_dump_json(exclude_defaults=True))
+    return f"{tx.realm.id}/{task.case}/{task.request.kind}-{asked[:16]}-{twins.index(task.id) + 1}"

@@ -1,0 +1,69 @@
+# Prometheus rules. Every worker reports the same figures from the store, so each rule takes one of them.
+groups:
+  - name: default-playbook
+    rules:
+      - alert: CftcNoticeUnsent
+        expr: max(dmp_cftc_notice_unsent_seconds) > 900
+        labels: {severity: page}
+        annotations:
+          summary: A default was declared over 15 minutes ago, and its CFTC notice has no receipt.
+          action: See who must act with `dmp default list`.
+      - alert: GateOverdue
+        expr: max(dmp_gates_overdue) > 0
+        labels: {severity: page}
+        annotations:
+          summary: A decision is past its time.
+          action: Call the people whom `dmp default list` names.
+      - alert: NoWorker
+        expr: absent(dmp_workers > 0)
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: No worker is known to be running, so no step is taken and no deadline is kept.
+          action: Run `dmp doctor`, and start a worker.
+      - alert: DatabaseDown
+        expr: max(dmp_database_up) == 0
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: No worker can read the store.
+          action: Steps wait and nothing is lost. If the database is gone, restore it.
+      - alert: TemporalDown
+        expr: max(dmp_temporal_up) == 0
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: No worker can reach Temporal.
+          action: If its data is gone, point the workers at an empty namespace and restart them.
+      - alert: StepStuck
+        expr: min(dmp_steps_stuck) > 0
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: A step keeps failing.
+          action: Read its cause with `dmp step list`.
+      - alert: TaskOverdue
+        expr: max(dmp_tasks_overdue) > 0
+        labels: {severity: page}
+        annotations:
+          summary: An outside step is past its time.
+          action: See `dmp task list`.
+      - alert: CallOverdue
+        expr: max(dmp_calls_overdue) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Money is outstanding on a call after its deadline.
+          action: Import the bank's statement, then see `dmp call list --unpaid`.
+      - alert: PaymentUnmatched
+        expr: max(dmp_payments_unmatched) > 0 and max(dmp_calls_overdue) > 0
+        labels: {severity: page}
+        annotations:
+          summary: A call is overdue while a credit is unmatched, and that may be its payment.
+          action: See `dmp payment list --unmatched` before anyone is declared in default.
+      - alert: BooksStale
+        expr: min(dmp_books_age_seconds) > 4 * 86400 or absent(dmp_books_age_seconds)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The books are over four days old, or were never loaded.
+          action: Run `dmp books fetch` or `dmp books load`.

@@ -1,0 +1,152 @@
+"""Whether a default could be run right now. What can be worked around by hand is a warning, not a failure."""
+
+from contextlib import aclosing, closing
+from typing import Literal
+
+from sqlalchemy.exc import DBAPIError
+from temporalio.service import RPCError
+
+from activities import gates
+from activities.notices import counted
+from activities.outside.client import Outside
+from activities.outside.endpoints import SERVICES
+from activities.yearly_test import last_test
+from hosting import health
+from hosting.home import home_of, open_store
+from hosting.installation import join
+from hosting.keys import signing_key
+from hosting.quorums import can_be_met
+from hosting.settings import Settings
+from hosting.stuck import stuck
+from hosting.temporal import require_namespace
+from playbook.calendar import day_of, spoken
+from playbook.model import Frozen, Refusal
+from playbook.roster import Person
+from store import schema
+from store.database import Store
+from store.terms import load_terms
+from store.transaction import Transaction
+
+
+class Finding(Frozen):
+    check: str
+    state: Literal["ok", "warning", "failed"]
+    detail: str
+
+
+def _found(check: str, detail: str, warning: str = "", failure: str = "") -> Finding:
+    return Finding(
+        check=check, state="failed" if failure else "warning" if warning else "ok", detail=failure or warning or detail
+    )
+
+
+async def examine(settings: Settings) -> list[Finding]:
+    try:
+        with closing(open_store(settings)) as store:
+            with store.read() as tx:
+                realm, engine = tx.realm, "SQLite" if store.is_sqlite else "PostgreSQL"
+                found = [_found("database", f"{engine}, schema {schema.REVISION}, holding {realm.id}")]
+                stored = [_key(settings, tx), _books(settings, tx), _calendars(tx), _gates(tx)]
+                live = [_notices(settings, tx), _last_test(tx)] if realm.kind == "live" else []
+            found += await _temporal(settings, store)
+    except (Refusal, DBAPIError) as error:
+        return [_found("database", "", failure=str(getattr(error, "orig", error)).strip())]
+    return [*found, *stored, *(await _integrations(settings) if live else []), *live]
+
+
+async def _temporal(settings: Settings, store: Store) -> list[Finding]:
+    try:
+        installation = await join(settings, store)
+        await require_namespace(installation.client)
+        workers, failing = await health.workers(installation), await stuck(installation)
+    except (Refusal, ConnectionError, RPCError) as error:
+        return [_found("temporal", "", failure=str(error).partition("\n")[0])]
+    client, queue = installation.client, installation.task_queue
+    idle = f"No worker polls the task queue {queue}. Run `python worker.py`, with the same DMP_TASK_QUEUE."
+    trouble = f"Stuck: {', '.join(dict.fromkeys(each.workflow for each in failing))}. See `dmp step list`."
+    exposed = not (settings.codec_keys or home_of(settings).is_embedded)
+    return [
+        _found("temporal", f"{client.service_client.config.target_host}, namespace {client.namespace}"),
+        _found("workers", f"{counted(workers, 'worker')} on {queue}", failure="" if workers else idle),
+        _found("steps", "None is stuck", trouble if failing else ""),
+        _found(
+            "encryption",
+            f"Under the key {next(iter(settings.codec_keys))}" if settings.codec_keys else "None, on this machine only",
+            "Temporal holds plain text. Set DMP_CODEC_KEYS." if exposed else "",
+        ),
+    ]
+
+
+def _key(settings: Settings, tx: Transaction) -> Finding:
+    try:
+        signing_key(settings, tx.realm)
+    except (Refusal, OSError) as error:
+        return _found("signing key", "", f"Here no journal or backup can be sealed, and no console served. {error}")
+    return _found("signing key", tx.realm.key)
+
+
+def _books(settings: Settings, tx: Transaction) -> Finding:
+    if not (loaded := tx.book.loaded_at):
+        return _found("books", "", failure="None are loaded. Run `dmp books load` or `dmp books fetch`.")
+    detail, warning = f"{counted(len(tx.ledger.members), 'member')}, loaded {spoken(loaded)}", ""
+    if tx.ledger.calendar.business_days_after(day_of(loaded), 1) < day_of(tx.now):
+        warning = f"{detail}, more than a Business Day ago. Run `dmp books load` or `dmp books fetch`."
+    elif settings.terms and tx.realm.kind == "live" and load_terms(settings.terms) != tx.book.terms:
+        warning = "DMP_TERMS differs from the terms in the store. Adopt it with `dmp database migrate`."
+    return _found("books", detail, warning)
+
+
+def _calendars(tx: Transaction) -> Finding:
+    """The dates are given for a person to check: a closure that was never announced to the library is in none."""
+    calendar = tx.ledger.calendar
+    due = f"An assessment now would be due {spoken(calendar.assessment_due(tx.now))}"
+    return _found("calendars", f"{due}, and the next settlement cycle is on {calendar.next_cycle(tx.now)}")
+
+
+def _gates(tx: Transaction) -> Finding:
+    edition, electorate = gates.edition_of(tx), tx.electorate
+
+    def short(*recused: str) -> list[str]:
+        return [name for name, quorum in edition.gates.items() if not can_be_met(electorate, quorum, recused)]
+
+    if names := short():
+        return _found("gates", "", failure=f"Too few are enrolled for {', '.join(names)}. See `dmp roster enroll`.")
+    firms = sorted({person.firm for person in tx.all(Person).values() if person.firm})
+    fragile = [f"If {firm} defaults, too few are left for {', '.join(its)}." for firm in firms if (its := short(firm))]
+    return _found("gates", f"All {len(edition.gates)} gates of {edition.name} can be passed", " ".join(fragile))
+
+
+async def _integrations(settings: Settings) -> list[Finding]:
+    async with aclosing(Outside(settings.endpoints)) as outside:
+        problems = await outside.probe()
+    return [
+        _found(
+            name,
+            "It answers" if name in problems else "Not set up",
+            f"{problem} Its steps would be done by hand." if (problem := problems.get(name)) else "",
+        )
+        for name in (*SERVICES, "mail", "webhook")
+    ]
+
+
+def _notices(settings: Settings, tx: Transaction) -> Finding:
+    staffed = {p.firm for p in tx.all(Person).values() if p.email and "member" in p.roles and not p.revoked}
+    unreached = [m.id for m in tx.ledger.members.values() if not (settings.smtp_url and (m.email or m.id in staffed))]
+    some = ", ".join(unreached[:8]) + (f" and {len(unreached) - 8} more" if unreached[8:] else "")
+    if not unreached:
+        return _found("notices", "No member lacks a mail address")
+    if settings.webhook_url:
+        risk = "Their notices count as delivered once the webhook takes them, and a chat hook tells no member."
+    else:
+        risk = "An operator would send their notices by hand."
+    return _found("notices", "", f"Mail does not reach {some}. {risk}")
+
+
+def _last_test(tx: Transaction) -> Finding:
+    advice = "Run a drill, then `dmp drill register JOURNAL`."
+    if not (test := last_test(tx)):
+        return _found("last test", "", f"None is registered. {advice}")
+    detail, today = f"{test.held_on}: {test.title}", day_of(tx.now)
+    return _found(
+        "last test", detail, f"{detail}, over a year ago. {advice}" if (today - test.held_on).days > 365 else ""
+    )

@@ -1,0 +1,141 @@
+from contextlib import closing
+from datetime import timedelta
+
+import pytest
+
+from activities import payments
+from activities.calls import collect_calls
+from activities.consequences import transaction
+from activities.payments import ImportStatement, MatchPayment, RecordPayment, ReversePayment
+from activities.steps import Step, Waiting
+from playbook import calls
+from playbook.calendar import chicago
+from playbook.gates import Gate
+from playbook.model import Refusal
+from playbook.records import Call
+from playbook.requests import Credit
+from store.records import Moved, Payment
+from tests.installations import installed
+from tests.stores import live
+
+NOTICED, DUE = chicago("2027-03-10 10:00"), chicago("2027-03-11 17:00")
+MINUTE = timedelta(minutes=1)
+
+
+def levy(tx):
+    """C-000001 on BRVO for 1,000.00 and C-000002 on CHRL for 600.00, as restorations under a motion."""
+    tx.put(Moved(id=tx.number(Moved, "M"), action="", rules=tx.realm.rules, by="test", state="carried"))
+    tx.answer(Step(name="decide_motion", case="M-0001").key, True)
+    calls.levy(tx.ledger, "M-0001", "restoration", {"BRVO": 1_000_00, "CHRL": 600_00})
+
+
+@pytest.fixture
+def at(tmp_path):
+    """Does something at a time, in one transaction."""
+    with closing(live(tmp_path)[0]) as store:
+
+        def at(moment, work):
+            with transaction(store, "operator", moment) as tx:
+                return work(tx)
+
+        at(NOTICED, levy)
+        yield at
+
+
+def credit(number, amount, reference, **more):
+    return Credit(id=number, amount=amount, reference=reference, **more)
+
+
+def unpaid(tx):
+    return [call.unpaid for call in tx.ledger.calls.values()]
+
+
+def test_credits_match_by_reference_and_amount_and_the_rest_say_why_not(at):
+    credits = [
+        credit("1", "1000", "RESTORE c 000001 BRAVO"),
+        credit("2", "599.99", "C-000002"),
+        credit("3", "600", "no reference"),
+        credit("4", "600", "C-000001 C-000002"),
+        credit("5", "600", "C-000002", currency="EUR"),
+        credit("6", "600", "C-000002", value_time=DUE),
+        credit("7", "600", "C-000009"),
+    ]
+    assert at(NOTICED, lambda tx: payments.take_in(tx, credits)).message == "1 matched, 6 left to match, 0 seen before."
+    assert at(NOTICED, lambda tx: [each.why_unmatched for each in tx.all(Payment).values()]) == [
+        "",
+        "C-000002 has USD 600.00 unpaid, which is not this amount.",
+        "Its reference names no call.",
+        "Its reference names more than one call.",
+        "It is in EUR, and the ledger in USD.",
+        "Its value time, Thu 2027-03-11 17:00 CST, has not come.",
+        'There is no call "C-000009". See `dmp call list`.',
+    ]
+    with pytest.raises(Refusal, match="It is in EUR"):
+        at(NOTICED, MatchPayment(payment="5", call="C-000002").apply)
+    at(NOTICED, MatchPayment(payment="2", call="C-000002").apply)
+    assert at(NOTICED, unpaid) == [0, 1]
+
+
+def test_importing_a_statement_twice_changes_nothing(at, tmp_path):
+    (file := tmp_path / "bank.csv").write_text(
+        "id,amount,reference,value_time\nW1,1000.00,C-000001,2027-03-10 11:00\nW2,5.00,Interest,2027-03-10 11:00\n"
+    )
+    assert at(DUE, ImportStatement(statement=file).apply).message == "1 matched, 1 left to match, 0 seen before."
+    version = at(DUE, lambda tx: tx.version)
+    assert at(DUE, ImportStatement(statement=file).apply).message == "0 matched, 0 left to match, 2 seen before."
+    assert at(DUE, lambda tx: (tx.version, unpaid(tx))) == (version, [0, 600_00])
+
+
+def test_the_value_time_decides_who_was_late_and_not_the_time_of_the_import(at):
+    at(DUE, lambda tx: collect_calls(tx, Step(name="collect_calls", case="M-0001")))
+    credits = [credit("1", "1000", "C-000001", value_time=DUE), credit("2", "600", "C-000002", value_time=DUE + MINUTE)]
+    at(DUE + 30 * MINUTE, lambda tx: payments.take_in(tx, credits))
+    standing = at(DUE, lambda tx: {case.member: case.status for case in tx.ledger.cases.values()})
+    assert standing == {"BRVO": "stood-down", "CHRL": "potential"}
+    assert at(DUE, lambda tx: [e.data["late"] for e in tx.journal() if e.event == "payment.received"]) == [["2"]]
+
+
+def test_a_reference_counts_once_and_what_is_overpaid_is_returned(at):
+    record = RecordPayment(call="C-000002", amount="700", reference="W9")
+    assert "USD 100.00 was overpaid" in at(NOTICED, record.apply).message
+    assert at(NOTICED, record.apply).message == "W9 was recorded before. Nothing has changed."
+    with pytest.raises(Refusal, match="recorded already, for USD 700.00, matched C-000002"):
+        at(NOTICED, record.but(call="C-000001").apply)
+    assert at(NOTICED, lambda tx: (unpaid(tx), tx.ledger.fund("CHRL", "gf_deposit"))) == ([1_000_00, 0], 3_000_600_00)
+    with pytest.raises(Waiting):
+        at(NOTICED, lambda tx: collect_calls(tx, Step(name="collect_calls", case="M-0001")))
+
+
+async def test_a_mistake_is_reversed_by_a_second_entry_that_a_second_person_approves(tmp_path):
+    async with installed(tmp_path) as site, site.worker():
+        installation = site.installation
+        await installation.write("test", levy)
+        await installation.do("operator", RecordPayment(call="C-000001", amount="600", reference="W1"))
+        motion = await installation.do("cro", ReversePayment(payment="W1", reason="It was Charlie's."))
+        gate = await site.until(lambda tx: tx.all(Gate).get(f"{motion.id}.correction"))
+        assert await installation.read(unpaid) == [400_00, 600_00]
+        (vote,) = await installation.read(lambda tx: site.cast.votes(tx, gate, lambda _: True))
+        assert (vote.decision.person, (await installation.decide(vote)).state) == ("cfo", "approved")
+        await site.until(lambda tx: tx.get(Payment, "W1").state == "reversed")
+        await installation.do("operator", MatchPayment(payment="W1", call="C-000002"))
+        assert await installation.read(unpaid) == [1_000_00, 0]
+        entries = await installation.read(lambda tx: [e.event for e in tx.journal() if e.event.startswith("payment.")])
+        assert entries == ["payment.received", "payment.reversed", "payment.received"]
+
+
+@pytest.mark.parametrize(("down", "missed"), [(set(), ["CHRL"]), ({"clearing"}, ["BRVO", "CHRL"])])
+async def test_the_clearing_system_is_asked_before_a_call_is_marked_missed(tmp_path, down, missed):
+    def fall_due(tx):
+        levy(tx)
+        for call in list(tx.all(Call).values()):
+            tx.put(call.but(noticed_at=tx.now - 60 * MINUTE, due=tx.now))
+
+    async with installed(tmp_path) as site:
+        now = site.installation.now()
+        site.simulator.receive(credit("W1", "1000", "C-000001", value_time=now - MINUTE))
+        site.simulator.down = down
+        await site.installation.write("test", fall_due)
+        async with site.worker():
+            assert await site.until(lambda tx: [call.member for call in tx.all(Call).values() if call.missed]) == missed
+        alerts = await site.installation.read(lambda tx: [e.summary for e in tx.journal() if e.event == "alert"])
+        assert ["payments could not be fetched" in alert for alert in alerts] == [True] * len(down)
