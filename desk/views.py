@@ -3,14 +3,19 @@
 from collections import defaultdict
 from typing import Literal
 
+import sqlalchemy as sa
+
 from activities.calls import is_running
 from activities.notices import counted
 from drills.result import DefaultResult, default_result
+from playbook.bids import Auction
 from playbook.calendar import Instant
 from playbook.gates import Gate
 from playbook.model import Frozen
 from playbook.records import Call, Case
 from playbook.tasks import Task
+from store import schema
+from store.journal import Entry
 from store.records import Moved
 from store.transaction import Transaction
 
@@ -54,11 +59,29 @@ class CaseView(Frozen):
     figures: DefaultResult | None
 
 
-def waits(tx: Transaction, case: str | None = None) -> list[Wait]:
-    """What is waited for, from whom and by when: for one case, with its motions and its recovery, or for all."""
+def belonging_to(tx: Transaction, case: str) -> set[str]:
+    """A case's own number, with those of its motions, its auctions and its recovery."""
     related = {case, *(moved.id for moved in tx.all(Moved).values() if moved.about == case)}
+    related.update(auction.id for auction in tx.all(Auction).values() if auction.case == case)
     if case in tx.ledger.cases:
         related.add(tx.ledger.cases[case].recovery or case)
+    return related
+
+
+def latest(tx: Transaction, count: int, case: str = "", before: int | None = None) -> list[Entry]:
+    """The end of the journal, newest first."""
+    journal = schema.journal.c
+    query = sa.select(journal.line).order_by(journal.seq.desc()).limit(count)
+    if case:
+        query = query.where(journal.case_id.in_(belonging_to(tx, case)))
+    if before is not None:
+        query = query.where(journal.seq < before)
+    return [Entry.model_validate_json(line) for line in tx.connection.scalars(query)]
+
+
+def waits(tx: Transaction, case: str | None = None) -> list[Wait]:
+    """What is waited for, from whom and by when: for one case, with its motions and its recovery, or for all."""
+    related = belonging_to(tx, case or "")
     found = [_gate(tx, gate) for gate in tx.all(Gate).values() if gate.state == "open"]
     found += [_task(tx, task) for task in tx.all(Task).values() if task.is_open and not task.courtesy]
     batches: dict[tuple[object, ...], list[Call]] = defaultdict(list)

@@ -6,19 +6,31 @@ from pathlib import Path
 from fastapi import APIRouter, FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from desk.console import sign_in
+from desk.console import api, forms, inbox, member, probes, provider, record, room, sign_in, what_if
 from desk.console.failures import answer_failures
 from desk.console.shield import Shield
 from desk.console.site import Site, Tab
-from desk.console.visitors import anyone
+from desk.console.visitors import anyone, approvers, holding, insiders, members
 from hosting.installation import Installation
 from hosting.settings import Settings
 from playbook.model import Refusal
 from playbook.signatures import PrivateKey, public_key
 from store.files import limits
 
-TABS = (Tab("Account", "/account", anyone),)
-ROUTERS = (sign_in.router,)
+TABS = (
+    Tab("Room", "/room", insiders),
+    Tab("Your firm", "/member", members),
+    Tab("Inbox", "/inbox", approvers),
+    Tab("Tasks", "/tasks", insiders),
+    Tab("Calls", "/calls", insiders),
+    Tab("Books", "/books", insiders),
+    Tab("What if", "/what-if", insiders),
+    Tab("Journal", "/journal", insiders),
+    Tab("Roster", "/roster", insiders),
+    Tab("Actions", "/actions", holding("operator")),
+    Tab("Public", "/public", anyone),
+)
+ROUTERS = tuple(part.router for part in (sign_in, provider, room, inbox, member, forms, what_if, record, probes))
 
 
 def create_app(
@@ -42,11 +54,14 @@ def create_app(
         # A trace would hold the paths of sign-in links.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
-    app.state.site = Site(installation, settings, key, realm, (*tabs, *TABS))
+    app.state.site = site = Site(installation, settings, key, realm, (*tabs, *TABS))
     app.state.failures = sign_in.Failures()
+    app.state.provider = provider.client_for(settings) if site.uses_provider else None
+    app.include_router(api.router)
+    api.describe_bodies(app)
     for router in (*ROUTERS, *routers):
         app.include_router(router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
-    app.add_middleware(Shield, origin=str(settings.console_url or realm.console_url))
+    app.add_middleware(Shield, origin=site.url)
     answer_failures(app)
     return app

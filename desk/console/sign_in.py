@@ -1,6 +1,5 @@
 """Signing in and out: with a single-use link, or with OpenID Connect where that is set."""
 
-import re
 import time
 from collections import deque
 from collections.abc import Callable
@@ -10,7 +9,7 @@ from fastapi import APIRouter, Depends, Form, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
 from desk.console import passes
-from desk.console.site import site_of
+from desk.console.site import own_path, site_of
 from desk.console.visits import SignedIn
 
 router = APIRouter()
@@ -65,11 +64,19 @@ Limited = Annotated[Attempt, Depends(_attempt)]
 _SPENT = "This link has been used, has expired or was never valid. Ask for a new one."
 
 
+async def _link(attempt: Attempt, link: str) -> passes.Pass:
+    """Looked up in a read, so that a wrong link never takes the store's lock."""
+    held = await attempt.site.installation.read(lambda tx: passes.valid(tx, "link", link))
+    if not held or attempt.site.uses_provider:
+        raise attempt.failed(_SPENT)
+    return held
+
+
 @router.get("/sign-in")
 async def sign_in(request: Request, next: str = "") -> Response:
     site = site_of(request)
     response = site.plain_page(request, "sign_in.html", provider=site.uses_provider, person=None)
-    if re.fullmatch(r"/\w[\w%./?&=+-]{0,500}", next, re.ASCII):
+    if own_path(next):
         site.remember(response, "next", next, _NEXT_SECONDS)
     return response
 
@@ -78,16 +85,14 @@ async def sign_in(request: Request, next: str = "") -> Response:
 async def show_link(attempt: Limited, link: str) -> Response:
     """Opening a link spends nothing, since mail scanners open links too."""
     site = attempt.site
-    held = not site.uses_provider and await site.installation.read(lambda tx: passes.valid(tx, "link", link))
-    if not held:
-        raise attempt.failed(_SPENT)
+    held = await _link(attempt, link)
     return site.plain_page(attempt.request, "sign_in.html", provider=False, person=held.person)
 
 
 @router.post("/sign-in/{link}")
 async def use_link(attempt: Limited, link: str) -> Response:
-    site = attempt.site
-    session = not site.uses_provider and await site.installation.write("system", lambda tx: passes.redeem(tx, link))
+    await _link(attempt, link)
+    session = await attempt.site.installation.write("system", lambda tx: passes.redeem(tx, link))
     if not session:
         raise attempt.failed(_SPENT)
     return attempt.succeeded(session)

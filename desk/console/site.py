@@ -2,9 +2,10 @@
 
 import hashlib
 import hmac
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -14,6 +15,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 from itsdangerous import BadData, URLSafeTimedSerializer
 
+from activities.funds import LAYER_NAMES
 from activities.notices import counted
 from desk.console.visitors import Rule
 from hosting.installation import Installation
@@ -33,6 +35,15 @@ class Tab(NamedTuple):
     rule: Rule
 
 
+def own_path(text: str) -> str | None:
+    """Where a request may ask to be sent next: a path of this console, and never another site."""
+    return text if re.fullmatch(r"/\w[\w%./?&=+-]{0,500}", text, re.ASCII) else None
+
+
+def _heading(name: str) -> str:
+    return re.sub(r"\b(dmc|cftc)\b", lambda word: word[0].upper(), re.sub("[_-]", " ", name).capitalize())
+
+
 @cache
 def templates() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -49,8 +60,10 @@ def templates() -> jinja2.Environment:
         spoken=spoken,
         counted=counted,
         words=lambda name: name.replace("_", " ").replace("-", " "),
+        heading=_heading,
         segment=lambda name: quote(name, safe=""),
     )
+    environment.globals.update(layer_names=LAYER_NAMES)
     return environment
 
 
@@ -69,6 +82,10 @@ class Site:
     def uses_provider(self) -> bool:
         return bool(self.settings.oidc_issuer) and self.realm.kind == "live"
 
+    @property
+    def url(self) -> str:
+        return self.settings.console_url or self.realm.console_url
+
     def mac(self, purpose: str, text: str = "") -> str:
         return hmac.new(self.key.private_bytes_raw(), f"{purpose}\n{text}".encode(), hashlib.sha256).hexdigest()
 
@@ -84,9 +101,9 @@ class Site:
 
     # A cookie's name holds the realm, because browsers do not tell two ports of one host apart.
 
-    @cached_property
+    @property
     def _secure(self) -> bool:
-        return str(self.settings.console_url or self.realm.console_url).startswith("https:")
+        return self.url.startswith("https:")
 
     def cookie(self, purpose: str) -> str:
         return f"{'__Host-' if self._secure else ''}dmp-{purpose}-{self.realm.id}"

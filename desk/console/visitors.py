@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from activities.actions import Action
 from desk.console.passes import Pass
 from playbook.gates import Gate
+from playbook.records import Call
 from playbook.roster import Person, Role, holder, roles_of
 from store.records import Notice
 from store.transaction import Transaction
@@ -38,6 +39,9 @@ class Visitor:
     def sees_notice(self, notice: Notice) -> bool:
         own = notice.audience == "member" and notice.to == self.member
         return self.is_insider or (notice.released and (own or notice.audience == "public"))
+
+    def sees_call(self, call: Call) -> bool:
+        return self.is_insider or (call.member == self.member and call.kind != "guarantee")
 
     def acts_for_anyone(self, action: type[Action]) -> bool:
         return self.is_insider and not (self.roles - {"member"}).isdisjoint(action.roles)

@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
+from starlette.datastructures import FormData
 
 from activities.actions import catalogue
 from desk.console import passes, visitors
@@ -98,6 +99,10 @@ def found(tx: Transaction, model: type[R], key: str, visible: Callable[[R], bool
     return record
 
 
+async def form_of(request: Request) -> FormData:
+    return await request.form(max_files=10, max_part_size=DOCUMENT_BYTES)
+
+
 async def visit_of(request: Request) -> Visit | None:
     site = site_of(request)
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
@@ -121,9 +126,7 @@ def allow(rule: Rule) -> Any:
         if not rule(visit.visitor):
             raise HTTPException(403, "This is not open to your role.")
         if request.method not in ("GET", "HEAD") and visit.visitor.admitted_by.kind == "session":
-            given = request.headers.get("x-csrf-token") or (await request.form(max_part_size=DOCUMENT_BYTES)).get(
-                "csrf"
-            )
+            given = request.headers.get("x-csrf-token") or (await form_of(request)).get("csrf")
             if not isinstance(given, str) or not hmac.compare_digest(given.encode(), visit.csrf.encode()):
                 raise HTTPException(403, "This form is from another session or site. Load the page again.")
         return visit

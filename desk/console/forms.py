@@ -1,0 +1,177 @@
+"""A form for every action, made from its fields. The command line's commands are made from the same."""
+
+import hashlib
+import secrets
+from collections import defaultdict
+from collections.abc import Mapping
+from urllib.parse import urlsplit
+
+from fastapi import APIRouter, HTTPException, Response
+from starlette.datastructures import FormData, UploadFile
+
+from activities.actions import Action, Done, catalogue
+from activities.close_out import ProposeCloseOut
+from activities.facilitation import DrillAction
+from desk import close_out_views
+from desk.console.site import own_path
+from desk.console.visits import SignedIn, Visit, form_of
+from desk.fields import Field, fields_of, summary
+from playbook.model import Refusal
+from playbook.roster import Person
+from playbook.tasks import Task
+from store.files import limits
+from store.files.documents import parse_yaml, validated
+from store.files.sources import Upload
+from store.records import Payment
+from store.transaction import Transaction
+
+router = APIRouter()
+
+TOPICS = {
+    "A default": ("declaration", "containment", "funds", "resolution", "tasks"),
+    "The close-out": ("close_out",),
+    "Calls and payments": ("calls", "payments"),
+    "Recovery": ("haircuts", "tear_ups"),
+    "Books and resources": ("books", "settlement", "resources", "calendar"),
+    "Contracts": ("contract_events",),
+    "The roster and the yearly test": ("roster", "yearly_test"),
+}
+"""Where the list of actions puts those of each module. The rest come last."""
+
+
+def offered(visit: Visit) -> list[type[Action]]:
+    """What the visitor may ask for. A drill's controls have their own page."""
+    return [a for a in catalogue().values() if visit.visitor.may_ask(a) and not issubclass(a, DrillAction)]
+
+
+def permitted(visit: Visit, verb: str) -> type[Action]:
+    if not (action := catalogue().get(verb)):
+        raise HTTPException(404)
+    if not visit.visitor.may_ask(action):
+        raise HTTPException(403, "This is not open to your role.")
+    return action
+
+
+async def carry_out(visit: Visit, action: Action, once: str | None, content: bytes) -> Done:
+    """The same request under the same key is answered again, and not applied again."""
+    if not visit.visitor.may_do(action):
+        raise HTTPException(403, "You can act only for your own firm.")
+    request = (visit.visitor.person.id, action.verb, once, hashlib.sha256(content).hexdigest())
+    key = f"console/{visit.site.mac('once', repr(request))}"
+
+    def apply(tx: Transaction) -> Done:
+        if once and (earlier := tx.answered(key)):
+            return Done.model_validate(earlier[0])
+        done = action.apply(tx)
+        if once:
+            tx.answer(key, done.model_dump())
+        return done
+
+    return await visit.write(apply)
+
+
+async def upload_in(form: FormData, name: str) -> Upload | None:
+    file = form.get(name)
+    return Upload(file.filename, await file.read()) if isinstance(file, UploadFile) and file.filename else None
+
+
+def _texts(form: FormData, name: str) -> list[str]:
+    return [text.replace("\r\n", "\n") for text in form.getlist(name) if isinstance(text, str) and text.strip()]
+
+
+async def _value(field: Field, form: FormData) -> object:
+    """What was given for a field, or None. A table is an upload, so no text is ever taken for a path."""
+    texts = _texts(form, field.name)
+    lines = [line.strip() for text in texts for line in text.splitlines() if line.strip()]
+    if field.shape == "table":
+        return await upload_in(form, field.name)
+    if field.shape == "flag":
+        return texts[-1] if texts else False
+    if not texts:
+        return None
+    if field.shape == "document":
+        return parse_yaml(texts[0], field.name)
+    if field.shape == "mapping":
+        if malformed := [line for line in lines if "=" not in line]:
+            raise Refusal(f'{field.name}: "{malformed[0][:60]}" is not of the form ID=AMOUNT.')
+        pairs = [[part.strip() for part in line.rsplit("=", 1)] for line in lines]
+        if len(mapping := dict(pairs)) < len(pairs):
+            raise Refusal(f"{field.name}: an id is given twice. Keep one line for each.")
+        return mapping
+    return lines if field.shape == "list" else texts[0].strip()
+
+
+def _suggestions(tx: Transaction) -> dict[str, Mapping[str, str]]:
+    ledger = tx.ledger
+    members = {member.id: member.name for member in ledger.members.values()}
+    people = {person.id: person.name for person in tx.all(Person).values()}
+    return {
+        "member": members,
+        "firm": members,
+        "person": people,
+        "deputy_for": people,
+        "case": {case.id: case.member for case in ledger.cases.values()},
+        "task": {task.id: task.title for task in tx.all(Task).values() if task.is_open and not task.courtesy},
+        "call": {c.id: f"{c.member}, {tx.money(c.outstanding)}" for c in ledger.calls.values() if c.outstanding},
+        "payment": {each.id: tx.money(each.amount) for each in tx.all(Payment).values()},
+        "symbol": dict.fromkeys(tx.book.contracts, ""),
+    }
+
+
+async def _form(visit: Visit, action: type[Action], given: FormData, back: str, refusal: str = "") -> Response:
+    visitor, fields = visit.visitor, fields_of(action)
+
+    def facts(tx: Transaction) -> dict[str, object]:
+        values = {field.name: _texts(given, field.name) for field in fields}
+        for field in fields:
+            if field.shape == "flag" and field.default and not (refusal or values[field.name]):
+                values[field.name] = ["true"]
+        if action is ProposeCloseOut and values["case"] and not (refusal or values["plan"]):
+            values["plan"] = [close_out_views.draft_plan(tx, values["case"][0])]
+        fixed = {} if visitor.acts_for_anyone(action) else {"member": [visitor.member or ""]}
+        return {"values": values | fixed, "fixed": fixed, "suggestions": _suggestions(tx) if visitor.is_insider else {}}
+
+    return await visit.page(
+        "action.html",
+        facts,
+        422 if refusal else 200,
+        verb=action.verb,
+        summary=summary(action),
+        fields=fields,
+        refusal=refusal,
+        back=own_path(back) or "/",
+        once=secrets.token_urlsafe(),
+        live=False,
+    )
+
+
+@router.get("/actions")
+async def actions(visit: SignedIn) -> Response:
+    topics: dict[str, list[tuple[str, str]]] = defaultdict(list, {topic: [] for topic in TOPICS})
+    for action in offered(visit):
+        module = action.__module__.split(".")[1]
+        topic = next((topic for topic, modules in TOPICS.items() if module in modules), "Other")
+        topics[topic].append((action.verb, summary(action)))
+    return await visit.page("actions.html", lambda tx: {"topics": topics})
+
+
+@router.get("/actions/{verb}")
+async def show_form(visit: SignedIn, verb: str) -> Response:
+    request = visit.request
+    came_from = urlsplit(request.headers.get("referer", ""))._replace(scheme="", netloc="").geturl()
+    return await _form(visit, permitted(visit, verb), FormData([*request.query_params.multi_items()]), came_from)
+
+
+@router.post("/actions/{verb}", max_body_size=limits.UPLOAD_BYTES)
+async def submit(visit: SignedIn, verb: str) -> Response:
+    kind, form = permitted(visit, verb), await form_of(visit.request)
+    back = str(form.get("back", ""))
+    try:
+        data = {field.name: value for field in fields_of(kind) if (value := await _value(field, form)) is not None}
+        parts = (value.content if isinstance(value, Upload) else repr(value).encode() for value in data.values())
+        content = b"".join([repr(list(data)).encode(), *(hashlib.sha256(part).digest() for part in parts)])
+        done = await carry_out(visit, validated(kind, data, "The form"), str(form.get("once", "")), content)
+    except Refusal as refusal:
+        return await _form(visit, kind, form, back, str(refusal))
+    is_case = visit.visitor.is_insider and await visit.read(lambda tx: done.id in tx.ledger.cases)
+    return visit.done(done.message, f"/defaults/{done.id}" if is_case else own_path(back) or "/")

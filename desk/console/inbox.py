@@ -1,0 +1,106 @@
+"""The approver's inbox: reading a proposal, and deciding on it."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Form, Response
+
+from activities.steps import Acknowledgement
+from desk.console.record import download
+from desk.console.visits import Approver, Insider, Visit, allow, awaiting, found
+from desk.report.tables import csv_of
+from hosting.installation import decision_on
+from playbook.decisions import SignedDecision, Verdict
+from playbook.edition import Office
+from playbook.gates import Gate
+from playbook.model import Frozen, Refusal
+from store.transaction import Transaction
+
+router = APIRouter()
+Voter = Annotated[Visit, allow(lambda visitor: visitor.is_approver)]
+_DECIDED_SHOWN = 50
+
+
+class Choice(Frozen):
+    verdict: Verdict
+    digest: str
+    """That of the proposal which was read."""
+    reason: str = ""
+    office: Office | None = None
+
+
+async def vote(visit: Visit, gate: str, choice: Choice) -> Acknowledgement:
+    """Sign for the visitor with the console's key. From here on it is checked as any other decision is."""
+    visitor, site = visit.visitor, visit.site
+
+    def sign(tx: Transaction) -> SignedDecision:
+        own = found(tx, Gate, gate, visitor.sees_gate)
+        if choice.verdict != "approve" and not choice.reason.strip():
+            raise Refusal("Give a reason: a rejection or a body's input is recorded with one.")
+        verdict, reason = choice.verdict, choice.reason.strip()
+        return decision_on(tx, own, visitor.person, site.key, verdict, reason, choice.office, choice.digest, True)
+
+    return await site.installation.decide(await visit.read(sign))
+
+
+@router.get("/inbox")
+async def inbox(visit: Approver) -> Response:
+    def facts(tx: Transaction) -> dict[str, object]:
+        seen = [gate for gate in tx.all(Gate).values() if visit.visitor.sees_gate(gate)]
+        own = sorted(awaiting(tx, visit.visitor), key=lambda gate: gate.due)
+        return {
+            "own": own,
+            "others": [gate for gate in seen if gate.state == "open" and gate not in own],
+            "decided": [gate for gate in reversed(seen) if gate.state != "open"][:_DECIDED_SHOWN],
+            "electorate": tx.electorate,
+        }
+
+    return await visit.page("inbox.html", facts)
+
+
+async def _gate_page(visit: Visit, gate: str, refusal: str = "", reason: str = "") -> Response:
+    visitor = visit.visitor
+
+    def facts(tx: Transaction) -> dict[str, object]:
+        own = found(tx, Gate, gate, visitor.sees_gate)
+        newest = next(each for each in reversed(tx.all(Gate).values()) if each.step == own.step)
+        return {
+            "gate": own,
+            "successor": newest if newest.id != own.id and visitor.sees_gate(newest) else None,
+            "offices": tx.electorate.offices_open_to(own, visitor.person),
+            "electorate": tx.electorate,
+            "refusal": refusal,
+            "reason": reason,
+        }
+
+    return await visit.page("gate.html", facts, 409 if refusal else 200)
+
+
+@router.get("/gates/{gate}")
+async def read_gate(visit: Approver, gate: str) -> Response:
+    return await _gate_page(visit, gate)
+
+
+@router.post("/gates/{gate}")
+async def decide(
+    visit: Voter,
+    gate: str,
+    verdict: Annotated[Verdict, Form()],
+    digest: Annotated[str, Form()],
+    reason: Annotated[str, Form()] = "",
+    office: Annotated[Office | Literal[""], Form()] = "",
+) -> Response:
+    try:
+        answer = await vote(visit, gate, Choice(verdict=verdict, digest=digest, reason=reason, office=office or None))
+    except Refusal as refusal:
+        return await _gate_page(visit, gate, str(refusal), reason)
+    if not answer.accepted:
+        return await _gate_page(visit, gate, answer.message, reason)
+    return visit.done(answer.message, f"/gates/{gate}")
+
+
+@router.get("/gates/{gate}/attachment.csv")
+async def attachment(visit: Insider, gate: str) -> Response:
+    def table(tx: Transaction) -> bytes:
+        return csv_of(tx.frame(found(tx, Gate, gate, lambda own: bool(own.proposal.attachment)).proposal.attachment))
+
+    return download(visit, await visit.read(table), f"{gate}.csv")

@@ -1,0 +1,115 @@
+"""A member's own page. No route here takes a member's id: it is always the visitor's firm."""
+
+from decimal import Decimal
+
+from fastapi import APIRouter, HTTPException, Response
+
+from activities.actions import Done
+from activities.close_out import signed_bid
+from activities.settlement import open_in_default
+from activities.tear_ups import terms_of
+from desk import close_out_views
+from desk.console.forms import upload_in
+from desk.console.record import download
+from desk.console.visits import ForMember, Visit, form_of
+from playbook.auction import Percent
+from playbook.model import Frozen, Refusal
+from playbook.money import Money
+from playbook.positions import net_by_symbol
+from store.files.documents import validated
+from store.records import Notice
+from store.transaction import Transaction
+
+router = APIRouter()
+
+
+class Offer(Frozen):
+    """A bid, before it is signed."""
+
+    ask: Money
+    percent: Percent = Decimal(100)
+
+
+def invited(tx: Transaction, visit: Visit, auction: str) -> str:
+    """The visitor's firm. An auction to which it is not invited does not exist for it."""
+    member = visit.visitor.member or ""
+    if all(each.auction != auction for each in close_out_views.auctions_for(tx, member)):
+        raise HTTPException(404)
+    return member
+
+
+async def place_bid(visit: Visit, auction: str, offer: Offer) -> Done:
+    def place(tx: Transaction) -> Done:
+        invited(tx, visit, auction)
+        person, key = visit.visitor.person, visit.site.key
+        return signed_bid(tx, auction, person, key, offer.ask, offer.percent, console=True).apply(tx)
+
+    return await visit.write(place)
+
+
+def _tear_up(tx: Transaction, member: str) -> dict[str, object] | None:
+    """What the invitation to volunteer says, and the member's own offers, while the window is open."""
+    recovery = tx.ledger.open_recovery()
+    terms = recovery and terms_of(tx, recovery.id)
+    if not terms or not terms.window_closes or terms.window_closes <= tx.now or member not in tx.ledger.survivors():
+        return None
+    own = [offer for offer in terms.offers if offer.member == member]
+    return {"closes": terms.window_closes, "wanted": net_by_symbol(open_in_default(tx)), "offers": own}
+
+
+async def _page(visit: Visit, refusal: str = "") -> Response:
+    member = visit.visitor.member or ""
+
+    def facts(tx: Transaction) -> dict[str, object]:
+        ledger = tx.ledger
+        own = [n for n in reversed(tx.all(Notice).values()) if n.audience == "member" and n.to == member and n.released]
+        return {
+            "member": ledger.member(member),
+            "deposit": ledger.fund(member, "gf_deposit"),
+            "calls": list(filter(visit.visitor.sees_call, ledger.calls.values())),
+            "statements": [notice for notice in own if notice.kind == "statement"],
+            "notices": [notice for notice in own if notice.kind != "statement"],
+            "auctions": close_out_views.auctions_for(tx, member)[::-1],
+            "handovers": close_out_views.requests_to(tx, member),
+            "tear_up": _tear_up(tx, member),
+            "refusal": refusal,
+        }
+
+    return await visit.page("member.html", facts, 422 if refusal else 200)
+
+
+@router.get("/member")
+async def own_page(visit: ForMember) -> Response:
+    return await _page(visit)
+
+
+@router.get("/auctions/{auction}/portfolio.csv")
+async def portfolio(visit: ForMember, auction: str) -> Response:
+    content = await visit.read(lambda tx: close_out_views.portfolio_csv(tx, auction, invited(tx, visit, auction)))
+    return download(visit, content, f"{auction}-portfolio.csv")
+
+
+@router.get("/auctions/{auction}/bid.csv")
+async def bid_template(visit: ForMember, auction: str) -> Response:
+    content = await visit.read(lambda tx: close_out_views.bid_template(tx, auction, invited(tx, visit, auction)))
+    return download(visit, content, f"{auction}-bid.csv")
+
+
+@router.post("/auctions/{auction}/bid")
+async def bid(visit: ForMember, auction: str) -> Response:
+    form = await form_of(visit.request)
+    typed = {name: text for name in Offer.model_fields if (text := str(form.get(name, "")).strip())}
+    try:
+        if not (file := await upload_in(form, "file")):
+            offer = validated(Offer, typed, "The bid")
+        elif "ask" in typed:
+            raise Refusal("Give an ask or a bid file, not both.")
+        else:
+            filed = close_out_views.read_bid(file)
+            if (filed.auction, filed.member) != (auction, visit.visitor.member):
+                raise Refusal(f"{file.name} is for another auction or member. Fill in the template of {auction}.")
+            offer = Offer(ask=filed.ask, percent=filed.percent)
+        done = await place_bid(visit, auction, offer)
+    except Refusal as refusal:
+        return await _page(visit, str(refusal))
+    return visit.done(done.message, "/member")

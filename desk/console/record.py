@@ -1,0 +1,90 @@
+"""The record: the journal, the notices, the report and their downloads; and what the public may read."""
+
+from pathlib import PurePath
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse
+
+from activities.gates import edition_of
+from desk import views
+from desk.console.site import site_of
+from desk.console.visits import Insider, SignedIn, Visit, found, visit_of
+from desk.report.files import record_zip
+from desk.report.page import report_html
+from desk.report.pdf import notice_pdf
+from store.journal import sealed
+from store.records import Notice
+from store.transaction import Transaction
+
+router = APIRouter()
+Serial = Annotated[int | None, Query(ge=0, lt=2**62)]
+PAGE = 100
+_TYPES = {".csv": "text/csv", ".pdf": "application/pdf", ".zip": "application/zip", ".jsonl": "application/jsonl"}
+_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'; base-uri 'none'; sandbox"
+
+
+def download(visit: Visit, content: bytes, name: str) -> Response:
+    mark = "DRILL-" if visit.site.realm.kind == "drill" else ""
+    headers = {"Content-Disposition": f'attachment; filename="{mark}{name}"'}
+    return Response(content, media_type=_TYPES[PurePath(name).suffix], headers=headers)
+
+
+@router.get("/journal")
+async def journal(visit: Insider, case: str = "", before: Serial = None) -> Response:
+    return await visit.page(
+        "journal.html", lambda tx: {"entries": views.latest(tx, PAGE, case, before), "case": case, "size": PAGE}
+    )
+
+
+@router.get("/journal.jsonl")
+async def sealed_journal(visit: Insider) -> Response:
+    return download(visit, await visit.read(lambda tx: sealed(tx.lines(), visit.site.key)), "journal.jsonl")
+
+
+@router.get("/report")
+async def report(visit: Insider) -> Response:
+    return HTMLResponse(await visit.read(report_html), headers={"Content-Security-Policy": _REPORT_POLICY})
+
+
+@router.get("/record.zip")
+async def whole_record(visit: Insider) -> Response:
+    return download(visit, await visit.read(lambda tx: record_zip(tx, visit.site.key)), "record.zip")
+
+
+@router.get("/notices")
+async def notices(visit: Insider, of: str = "", skip: Serial = 0) -> Response:
+    def facts(tx: Transaction) -> dict[str, object]:
+        every = reversed(tx.all(Notice).values())
+        chosen = [n for n in every if of == n.to or (of in ("", n.case) and n.audience != "staff")][skip:]
+        return {"notices": chosen[:PAGE], "of": of, "older": (skip or 0) + PAGE if chosen[PAGE:] else 0}
+
+    return await visit.page("notices.html", facts)
+
+
+@router.get("/notices/{notice}")
+async def one_notice(visit: SignedIn, notice: str) -> Response:
+    return await visit.page("notice.html", lambda tx: {"notice": found(tx, Notice, notice, visit.visitor.sees_notice)})
+
+
+@router.get("/notices/{notice}/pdf")
+async def notice_as_pdf(visit: SignedIn, notice: str) -> Response:
+    def written(tx: Transaction) -> bytes:
+        own = found(tx, Notice, notice, visit.visitor.sees_notice)
+        return notice_pdf(own if own.released else own.but(subject=f"DRAFT, not released: {own.subject}"))
+
+    return download(visit, await visit.read(written), f"{notice}.pdf")
+
+
+@router.get("/public")
+async def public(request: Request) -> Response:
+    """Released public notices (§3.4) and the rules in force (§1), and nothing else."""
+
+    def facts(tx: Transaction) -> dict[str, object]:
+        released = [n for n in reversed(tx.all(Notice).values()) if n.audience == "public" and n.released]
+        return {"notices": released, "edition": edition_of(tx)}
+
+    if visit := await visit_of(request):
+        return await visit.page("public.html", facts)
+    site = site_of(request)
+    return site.plain_page(request, "public.html", **await site.installation.read(facts))
