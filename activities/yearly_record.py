@@ -200,7 +200,8 @@ def _responses(tx: Transaction, gates: Sequence[Gate], journal: list[Entry], peo
         elif entry.event == "auction.opened":
             auctions[entry.case] = entry
         elif entry.event in ("auction.bid", "auction.declined") and entry.actor in people:
-            if (entry.actor, (opened := auctions[entry.case]).seq) not in bidders:
+            opened = auctions[entry.case]
+            if (entry.actor, opened.seq) not in bidders:
                 bidders.add((entry.actor, opened.seq))
                 what, target = "Bid or decline in the auction", chicago(str(opened.data["closes"])) - opened.at
                 yield _response(entry.actor, entry.case, what, opened.wall_time, entry.wall_time, target)

@@ -47,11 +47,14 @@ def last_test(tx: Transaction) -> RegisteredTest | None:
     return max(tx.all(RegisteredTest).values(), key=lambda test: test.held_on, default=None)
 
 
-def _sign_anew(tx: Transaction) -> None:
-    """A sign-off that is asked for is withdrawn, and asked for again over the record as it now stands."""
-    for gate in tx.all(Gate).values():
-        if (gate.name, gate.state) == ("sign-off", "open"):
-            tx.news[gate.case].add(EVERYTHING)
+def sign_anew(tx: Transaction) -> None:
+    """Have an open sign-off look at the record again. If that has changed, it is withdrawn and asked for anew."""
+    for gate in open_sign_offs(tx):
+        tx.news[gate.case].add(EVERYTHING)
+
+
+def open_sign_offs(tx: Transaction) -> list[Gate]:
+    return [gate for gate in tx.all(Gate).values() if (gate.name, gate.state) == ("sign-off", "open")]
 
 
 class AddFinding(DrillAction):
@@ -74,7 +77,6 @@ class AddFinding(DrillAction):
         finding = tx.put(Finding(id=tx.number(Finding, "F", 2), **self.but(section=section).model_dump()))
         summary = f"Finding {finding.id}, for {self.owner} by {self.due}: {self.text}"
         tx.note("test.finding", "3.3", "", summary, finding=finding)
-        _sign_anew(tx)
         return Done(message=summary, id=finding.id)
 
 
@@ -88,7 +90,6 @@ class WithdrawFinding(DrillAction):
     def play(self, tx: Transaction) -> Done:
         tx.put(tx.get(Finding, self.finding).but(withdrawn=True))
         tx.note("test.finding-withdrawn", "3.3", "", f"Finding {self.finding} is withdrawn: {self.reason}")
-        _sign_anew(tx)
         return Done(message=f"{self.finding} is withdrawn.", id=self.finding)
 
 
@@ -100,7 +101,6 @@ def compare_with(tx: Transaction, previous: Figures) -> Done:
     if PreviousTest(figures=previous) not in tx.all(PreviousTest).values():
         tx.put(PreviousTest(figures=previous))
         tx.note("test.compared", "3.3", "", summary, figures=previous)
-        _sign_anew(tx)
     return Done(message=f"{summary}.")
 
 

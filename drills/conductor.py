@@ -13,6 +13,7 @@ from activities.calls import collect_calls, is_running
 from activities.facilitation import FACILITATOR, Pace, SignedOff, Stop, pace_of, stop_clock
 from activities.steps import STEPS, summary_of
 from activities.tasks import carry_out
+from activities.yearly_test import open_sign_offs, sign_anew
 from drills.driver import Driver
 from playbook.gates import Gate
 from playbook.tasks import Task
@@ -38,6 +39,7 @@ class Conductor:
         self._spare = timedelta()
         """Time that has run and is not on the clock yet, since that moves by whole minutes."""
         self._goal: Stop | None = None
+        """Where the jump that is under way set out for."""
 
     async def open(self) -> None:
         """A drill starts paused, after a restart too, so that no deadline passes before people are back."""
@@ -66,6 +68,8 @@ class Conductor:
             entries = await self.installation.read(lambda tx: tx.journal(self._seen))
             if voted_in := {entry.case for entry in entries if entry.event == "gate.vote"}:
                 self.driver.stir(*voted_in)
+            if entries and await self.installation.read(open_sign_offs):
+                await self.installation.write(FACILITATOR, sign_anew)
             self._seen = entries[-1].seq if entries else self._seen
             if not await self.installation.read(lambda tx: bool(tx.all(SignedOff))):
                 await self.driver.catch_up()
@@ -90,6 +94,7 @@ class Conductor:
 
         def change(now: Transaction) -> None:
             if now.version == self._at_rest:
+                self._goal = pace.next_stop if pace.jump else None
                 now.put(pace)
                 now.put(now.realm.but(clock=clock))
                 if clock == self.driver.horizon < wanted:
@@ -103,8 +108,7 @@ class Conductor:
         if isinstance(pace.jump, datetime):
             goal = pace.jump
         else:
-            self._goal = self._goal or pace.next_stop
-            goal = self._goal.at if self._goal and self._goal == pace.next_stop else tx.now
+            goal = pace.next_stop.at if pace.next_stop and self._goal in (None, pace.next_stop) else tx.now
         return (pace, goal) if tx.now < goal else (pace.but(jump=None), tx.now)
 
     def _run(self, tx: Transaction, pace: Pace) -> datetime:

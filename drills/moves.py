@@ -14,8 +14,6 @@ class Act:
     key: str
     actor: str
     change: Callable[[Transaction], object]
-    member: str = ""
-    """The member that does it, where it is not the operator."""
 
 
 Move = Act | SignedDecision

@@ -135,10 +135,8 @@ class Script:
         if case := tx.ledger.cases.get(owner):
             scripted = scripted_default(tx, self.drill, case)
             close_out = scripted.close_out if scripted else ScriptedCloseOut()
-            moves += close_out_script.moves(
-                tx, self.cast, case, close_out, tasks, {*self.silent(tx), *members_played(tx)}
-            )
-        return [move for move in moves if not isinstance(move, Act) or self._is_scripted(tx, move.member)]
+            moves += close_out_script.moves(tx, self.cast, case, close_out, tasks, self.silent(tx))
+        return moves
 
     def _is_scripted(self, tx: Transaction, member: str = "") -> bool:
         """Whether the script acts for a member, or else for the operator."""

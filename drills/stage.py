@@ -1,6 +1,7 @@
 """Setting a drill up: its own folder, store, Temporal server and simulated outside world."""
 
-from collections.abc import AsyncIterator, Callable, Iterator
+import asyncio
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -45,6 +46,18 @@ class Stage:
     @property
     def cast(self) -> Cast:
         return Cast(self.key)
+
+    async def attend(self, work: Coroutine[None, None, None]) -> None:
+        """Do the work, and give it up at once if the server dies: the SDK would go on retrying for minutes."""
+        doing = asyncio.create_task(work)
+        try:
+            while not (await asyncio.wait([doing], timeout=0.5))[0]:
+                if self.temporal._launched().poll() is not None:
+                    raise ConnectionError("The drill's Temporal server has stopped.")
+            doing.result()
+        finally:
+            doing.cancel()
+            await asyncio.wait([doing])
 
 
 @contextmanager

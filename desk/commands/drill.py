@@ -2,7 +2,8 @@
 
 import asyncio
 import signal
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +18,7 @@ from playbook.model import Refusal
 if TYPE_CHECKING:
     from drills.loading import Drill
     from drills.result import Result
+    from hosting.settings import Settings
 
 
 class Commands(TyperGroup):
@@ -85,16 +87,43 @@ def run(
 
     drill = load_drill(scenario)
     folder = out or Path("drill-output", f"{Path(scenario).stem}-{datetime.now().astimezone():%Y%m%d-%H%M%S}")
-    try:
+    with resumable(f"dmp drill run {scenario} --out {folder}"):
         result = asyncio.run(_play(drill, folder, database))
-    except (KeyboardInterrupt, asyncio.CancelledError):
-        err.print(f"Stopped. To carry on: dmp drill run {scenario} --out {folder}", soft_wrap=True)
-        raise typer.Exit(1) from None
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
         _summarize(result)
         print(f"Report: {folder / 'report.html'}")
+
+
+@contextmanager
+def resumable(command: str) -> Iterator[None]:
+    """A drill that is interrupted, or loses its server or its disk, says how to carry on."""
+    from sqlalchemy.exc import OperationalError
+    from temporalio.service import RPCError
+
+    try:
+        yield
+    except (KeyboardInterrupt, asyncio.CancelledError):
+        cause = "Stopped."
+    except (OSError, OperationalError, RPCError) as error:
+        cause = f"{'Temporal failed: ' * isinstance(error, RPCError)}{getattr(error, 'orig', error)}"
+    else:
+        return
+    err.print(f"{cause}\nNothing is lost. To carry on: {command}", soft_wrap=True)
+    raise typer.Exit(1)
+
+
+def quiet_settings() -> "Settings":
+    """For the task that plays a drill: logs are quiet unless asked for, and SIGTERM stops it as Ctrl-C does."""
+    from hosting.logs import configure_logs
+    from hosting.settings import load_settings
+
+    settings = load_settings()
+    configure_logs(settings.log_level if "log_level" in settings.model_fields_set else "error")
+    if playing := asyncio.current_task():
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, playing.cancel)
+    return settings
 
 
 async def _play(drill: "Drill", folder: Path, database: str | None) -> "Result":
@@ -104,18 +133,12 @@ async def _play(drill: "Drill", folder: Path, database: str | None) -> "Result":
     from drills.driver import Driver
     from drills.script import Script
     from drills.stage import staged
-    from hosting.logs import configure_logs
-    from hosting.settings import load_settings
 
-    settings = load_settings()
-    configure_logs(settings.log_level if "log_level" in settings.model_fields_set else "error")
-    if playing := asyncio.current_task():
-        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, playing.cancel)
-    async with staged(drill, folder, settings, database) as stage:
+    async with staged(drill, folder, quiet_settings(), database) as stage:
         installation = stage.installation
         if await installation.read(lambda tx: bool(tx.all(Participant))):
             raise Refusal(f"People take part in the drill in {folder}. Carry on with `dmp drill start`.")
-        await Driver(installation, Script(drill, stage.cast)).play(Commentary(installation).catch_up)
+        await stage.attend(Driver(installation, Script(drill, stage.cast)).play(Commentary(installation).catch_up))
         return await installation.read(lambda tx: write_record(tx, stage.key, folder))
 
 

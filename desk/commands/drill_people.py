@@ -1,7 +1,6 @@
 """dmp drill: the commands of a drill with people, and of the yearly test."""
 
 import asyncio
-import signal
 from contextlib import suppress
 from email.utils import parseaddr
 from pathlib import Path
@@ -13,6 +12,7 @@ from activities import facilitation, injections, participants, yearly_test
 from activities.yearly_record import yearly_record
 from desk import views
 from desk.action_command import offer
+from desk.commands.drill import quiet_settings, resumable
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, say, table
 from playbook.calendar import spoken
@@ -63,9 +63,10 @@ def start(
     if not url and host in ("0.0.0.0", "::"):
         raise Refusal(f"--url: links cannot lead to {host}. Give the address at which people reach the console.")
     figures = figures_of(previous) if previous else None
-    with listening(port, host) as listener, suppress(KeyboardInterrupt, asyncio.CancelledError):
+    again = f"dmp drill start {scenario} --out {out} --port {port}"
+    with listening(port, host) as listener, resumable(again), suppress(KeyboardInterrupt, asyncio.CancelledError):
         asyncio.run(_hold(drill, Arrangements(out, listener, invited, url, figures, mail, database), as_json))
-    typer.echo(f"Stopped. The record is in {out}. The same command carries on from here.", err=True)
+    typer.echo(f"Stopped. The record is in {out}. To carry on: {again}", err=True)
 
 
 def _who(key: str, given: str) -> dict[str, str]:
@@ -80,14 +81,8 @@ def _who(key: str, given: str) -> dict[str, str]:
 
 async def _hold(drill: "Drill", arranged: "Arrangements", as_json: bool) -> None:
     from desk.facilitation import facilitated
-    from hosting.logs import configure_logs
-    from hosting.settings import load_settings
 
-    settings = load_settings()
-    configure_logs(settings.log_level if "log_level" in settings.model_fields_set else "error")
-    if holding := asyncio.current_task():
-        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, holding.cancel)
-    async with facilitated(drill, settings, arranged) as room:
+    async with facilitated(drill, quiet_settings(), arranged) as room:
         invitations = arranged.folder / "invitations"
         text = (
             f"\nDRILL: {drill.name}. The clock is paused.\nSign in as the facilitator, once: {room.link}\n"
@@ -95,7 +90,7 @@ async def _hold(drill: "Drill", arranged: "Arrangements", as_json: bool) -> None
         )
         say(as_json, {"link": room.link, "invitations": invitations}, text)
         print(end="", flush=True)
-        await room.conductor.conduct()
+        await room.stage.attend(room.conductor.conduct())
 
 
 def _of_a_drill(tx: Transaction) -> None:
