@@ -7,7 +7,7 @@ from functools import partial
 from activities import close_out as actions
 from activities.actions import Action
 from activities.close_out import bidders, bidding, close_out_of
-from activities.facilitation import members_played
+from activities.facilitation import Participant, members_played
 from drills.cast import OPERATOR, Cast
 from drills.moves import Act, Move, untried
 from drills.scenario import ScriptedCloseOut
@@ -15,10 +15,10 @@ from playbook.auction import Bid
 from playbook.bids import Auction
 from playbook.calendar import day_of
 from playbook.close_out import Plan
+from playbook.defaults import open_case_of
 from playbook.legs import Defer, Leg, Lot, Sell, SellCollateral, Transfer
 from playbook.members import ORIGINS
 from playbook.records import Case
-from playbook.roster import Person
 from playbook.tasks import Task
 from store.transaction import Transaction
 
@@ -70,11 +70,18 @@ def propose_again(tx: Transaction, case: Case, script: ScriptedCloseOut) -> None
     actions.ProposeCloseOut(case=case.id, plan=plan_for(tx, case, script)).apply(tx)
 
 
+def propose_early(tx: Transaction, member: str, script: ScriptedCloseOut) -> None:
+    """With no position to look at, the plan need not wait for the declaration. People are left to make their own."""
+    case = open_case_of(tx.ledger, member)
+    if case and not (tx.all(Participant) or tx.positions.filter(member=member).height):
+        actions.ProposeCloseOut(case=case.id, plan=plan_for(tx, case, script)).apply(tx)
+
+
 def moves(
     tx: Transaction, cast: Cast, case: Case, script: ScriptedCloseOut, tasks: list[Task], silent: Collection[str] = ()
 ) -> list[Move]:
     """For a case's open auctions, and its tasks that no plain evidence completes. It acts for nobody in `silent`."""
-    quiet = {*silent, *(person.firm for person in tx.all(Person).values() if person.id in silent and person.firm)}
+    quiet = {*silent, *members_played(tx)}
     answers = ((task, _answer(tx, case, script, task)) for task in tasks if task.member not in quiet)
     acts = [Act(task.id, OPERATOR, action.apply) for task, action in answers if action]
     for auction in bidders.auctions_of(tx, case.id):
@@ -131,4 +138,4 @@ def _place(cast: Cast, auction: str, bid: Bid, tx: Transaction) -> None:
 
 def _decline(auction: str, member: str, tx: Transaction) -> None:
     if member in bidding.unanswered(tx, tx.get(Auction, auction)):
-        actions.DeclineAuction(auction=auction, member=member).apply(tx)
+        actions.DeclineAuction(auction=auction, member=member, evidence="Scripted answer").apply(tx)

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
@@ -15,7 +16,7 @@ from playbook.calendar import at
 from playbook.close_out import mistakes as plan_mistakes
 from playbook.edition import Edition
 from playbook.model import Refusal
-from playbook.terms import Terms, checked, terms_for
+from playbook.terms import Terms, checked, schedule, terms_for
 from playbook.venue_rules import check_settlement_price
 from store.editions import load_edition
 from store.files.books import read_books, read_variation
@@ -45,7 +46,20 @@ class Drill:
     def times(self) -> tuple[datetime, ...]:
         scenario, cycle = self.scenario, self.scenario.policy.calendar.settlement_cycle
         cycles = (at(each.date, cycle) - timedelta(minutes=1) for each in scenario.cycles)
-        return (*(each.at for each in scenario.defaults), *(each.at for each in scenario.events), *cycles)
+        stated = (*(each.at for each in scenario.defaults), *(each.at for each in scenario.events), *cycles)
+        return (*stated, *(when for when, _ in self.endings))
+
+    @cached_property
+    def endings(self) -> list[tuple[datetime, str]]:
+        """When each contract ends for which the scenario states a final price or a failure. The drill runs to them."""
+        named = {*self.scenario.final_prices, *self.scenario.failed_deliveries}
+        if not named or not self.scenario.defaults:
+            return []
+        listed = checked(self.books.contracts, self.terms)
+        priced = {symbol for symbol, contract in listed.items() if contract.underlying in named}
+        ending = {symbol: listed[symbol] for symbol in (named - {listed[s].underlying for s in priced}) | priced}
+        coming = schedule(ending, self.terms, min(each.at for each in self.scenario.defaults))
+        return [(each.at, f"The {each.kind} of {each.symbol}") for each in coming if "notice" not in each.kind]
 
 
 def bundled() -> dict[str, Path]:

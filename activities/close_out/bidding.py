@@ -7,8 +7,8 @@ from fractions import Fraction
 
 from pydantic import Field
 
-from activities.actions import Action, Done
-from activities.close_out.booking import Desk
+from activities.actions import Action, Done, Remark
+from activities.close_out.booking import Desk, check_speaker
 from playbook.auction import WHOLE, Bid
 from playbook.bids import Auction, SealedBid, SignedBid, decode
 from playbook.calendar import spoken
@@ -117,14 +117,17 @@ class DeclineAuction(Action):
     roles = ("member", "operator")
     auction: str
     member: str
+    evidence: Remark = ""
+    """How the member said so, where an operator records it."""
 
     def apply(self, tx: Transaction) -> Done:
         auction = _open_to(tx, self.auction, self.member)
+        check_speaker(tx, self.member, self.evidence)
         if self.member in auction.standing:
             raise Refusal(f"{self.member} has a signed bid in {auction.id}. It can be replaced, but not withdrawn.")
         if self.member not in auction.declined:
             tx.put(auction.but(declined=(*auction.declined, self.member)))
-            tx.note("auction.declined", "3.5", auction.id, f"{self.member} declines to bid", member=self.member)
+            tx.note("auction.declined", "3.5", auction.id, f"{self.member} declines to bid", **self.model_dump())
         return Done(message=f"{self.member} declines to bid in {auction.id}.", id=auction.id)
 
 

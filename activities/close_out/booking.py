@@ -15,6 +15,7 @@ from playbook.orders import SwapReport
 from playbook.positions import margined, net_by_symbol
 from playbook.records import Case
 from playbook.requests import BookChanges
+from playbook.roster import Person
 from playbook.terms import terms_for
 from playbook.trades import QUANTITY, SYMBOL, Deal, Trade, reversed_
 from playbook.venue_rules import check_taker, swap_notional
@@ -74,7 +75,7 @@ class Desk:
             return
         changes, cost = pl.concat([deal.changes for deal in deals]), sum(deal.cost for deal in deals)
         made = [self._record(what, deal, auction) for deal in deals]
-        books.move_positions(tx, self.number, "3.5", what, changes)
+        books.move_positions(tx, self.number, "3.5", f"The book changes in {changes.height:,} rows", changes)
         self.charge(cost, what)
         tx.ledger.post(MARKET, ROUNDING, cost - sum(sum(deal.cash.values()) for deal in deals))
         tx.note("close-out.trade", "3.5", self.number, f"{what}, at a cost of {tx.money(cost)}", trades=made)
@@ -125,6 +126,13 @@ class Desk:
                 cash = sum(deal.cash.get(f"{member}/{origin}", 0) for origin in ("house", "customer"))
                 each[str(member)] = {"what": what, "changes": rows.to_dicts(), "cash": cash}
         notices.send(self.tx, self.number, "3.5", "close-out-trade", each)
+
+
+def check_speaker(tx: Transaction, member: str, evidence: str) -> None:
+    """Whoever answers for a member is one of its people, or has evidence of what it said."""
+    person = tx.all(Person).get(tx.actor)
+    if not evidence and not (person and person.firm == member and "member" in person.roles):
+        raise Refusal(f"Give the evidence that {member} said so: {tx.actor} is not one of its people.")
 
 
 def tell_clearing_system(tx: Transaction, case: str, what: str, changes: pl.DataFrame) -> None:

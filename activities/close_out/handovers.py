@@ -6,7 +6,7 @@ import polars as pl
 
 from activities import tasks
 from activities.actions import Action, Done, Remark, Text
-from activities.close_out.booking import Desk
+from activities.close_out.booking import Desk, check_speaker
 from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
 from activities.steps import Step
 from playbook.calendar import spoken
@@ -15,7 +15,6 @@ from playbook.legs import Port, Transfer
 from playbook.model import Refusal
 from playbook.money import plain
 from playbook.positions import net_by_symbol
-from playbook.roster import Person
 from playbook.tasks import Task
 from playbook.trades import cost_at, handed_over, ported
 from store.transaction import Transaction
@@ -97,8 +96,7 @@ class AcceptTransfer(Action):
 
     def apply(self, tx: Transaction) -> Done:
         task = _asked(tx, self.task, self.member)
-        if not self.evidence and not speaks_for(tx, self.member):
-            raise Refusal(f"Give the evidence that {self.member} accepted: {tx.actor} is not one of its people.")
+        check_speaker(tx, self.member, self.evidence)
         tasks.finish(tx, task, self.evidence or f"Accepted by {tx.actor}")
         return Done(message=f"{self.member} has accepted {task.id}.", id=task.id)
 
@@ -115,8 +113,3 @@ class RefuseTransfer(Action):
     def apply(self, tx: Transaction) -> Done:
         tasks.lapse(tx, _asked(tx, self.task, self.member), f"{self.member} refused ({self.reason})")
         return Done(message=f"{self.member} has refused {self.task}. It goes back to the DMC.", id=self.task)
-
-
-def speaks_for(tx: Transaction, member: str) -> bool:
-    person = tx.all(Person).get(tx.actor)
-    return bool(person and person.firm == member and "member" in person.roles)

@@ -27,7 +27,8 @@ class ProposeCloseOut(Action):
     plan: Plan
 
     def apply(self, tx: Transaction) -> Done:
-        case = tx.ledger.declared(self.case)
+        if (case := tx.ledger.case(self.case)).status != "potential":
+            tx.ledger.declared(self.case)
         close_out, book = close_out_of(tx, case.id), tx.book
         if close_out.state == "approved":
             raise Refusal(f"{self.case} is carrying out an approved plan. Propose the next one when that is done.")
@@ -39,7 +40,8 @@ class ProposeCloseOut(Action):
         tx.note("close-out.submitted", "3.5", self.case, "A close-out plan is put forward")
         tasks.finish_for(tx, self.case, self.verb, "A plan was put forward")
         tx.news[self.case].add("close-out")
-        return Done(message="The plan waits for its proposer's signature, and then for the DMC.", id=self.case)
+        first = "the declaration, " if case.status == "potential" else ""
+        return Done(message=f"The plan waits for {first}its proposer's signature, and then the DMC.", id=self.case)
 
 
 def sizes(tx: Transaction, case: str) -> list[Sizing]:

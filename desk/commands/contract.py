@@ -1,18 +1,35 @@
-"""`dmp contract`: a contract's calendar, and the months that are listed."""
+"""`dmp contract`: a contract's calendar, the months that are listed, and its events during a default."""
 
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from desk.terminal import Json, group, print_json, table
+from desk.terminal import Json, print_json, table
 from playbook import terms as rules
 from playbook.calendar import YEARS, spoken
 from playbook.model import Refusal
 from store.terms import load_terms
 
-app = group()
+
+class WithEvents(TyperGroup):
+    """Loads the commands that record events only when one is asked for, or listed."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return [*self.commands, *self._events().commands]
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        return self.commands.get(cmd_name) or self._events().commands.get(cmd_name)
+
+    def _events(self) -> TyperGroup:
+        from desk.commands import contract_events
+
+        return typer.main.get_group(contract_events.app)
+
+
+app = typer.Typer(cls=WithEvents, add_completion=False, no_args_is_help=True)
 
 Folder = Annotated[
     Path | None, typer.Option("--terms", envvar="DMP_TERMS", help="A folder of your own products' terms.")

@@ -1,0 +1,134 @@
+"""dmp auction: follow an auction, or bid in one. No command here shows the price of a bid."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from activities import close_out as actions
+from desk import close_out_views as views
+from desk.action_command import offer
+from desk.commands.key import unlock
+from desk.session import HomeOption, change, reading, settings_for
+from desk.terminal import Json, group, print_json, say, table
+from playbook.bids import Auction, decode
+from playbook.calendar import spoken
+from playbook.model import Refusal
+from playbook.money import pretty
+from playbook.roster import Person
+from playbook.signatures import PrivateKey, public_key
+from store.transaction import Transaction
+
+app = group()
+Number = Annotated[str, typer.Argument(metavar="AUCTION", help="Like A-0001.")]
+KeyOption = Annotated[Path | None, typer.Option("--key", help="Your private key's file. Default: DMP_KEY.")]
+
+
+def _key(file: Path | None, home: Path | None) -> PrivateKey | None:
+    path = file or settings_for(home).key
+    return unlock(path) if path else None
+
+
+def _holder(tx: Transaction, key: PrivateKey) -> Person:
+    public = public_key(key)
+    for person in tx.all(Person).values():
+        if public in (person.key, *person.old_keys):
+            return person
+    raise Refusal(f"Unknown key: nobody on the roster holds {public}. See `dmp roster enroll`.")
+
+
+@app.command("list")
+def list_auctions(key: KeyOption = None, home: HomeOption = None, as_json: Json = False) -> None:
+    """List the auctions, with who was invited and who bid. With a member's key, its own invitations and outcomes."""
+    own = _key(key, home)
+    with reading(home) as tx:
+        firm = _holder(tx, own).firm if own else None
+        mine = views.auctions_for(tx, firm) if firm else []
+        every = [] if firm else [views.auction_view(tx, each) for each in tx.all(Auction).values()]
+    if as_json:
+        print_json(mine or every)
+    elif firm:
+        answers = [(i.auction, i.lot, i.round, spoken(i.closes_at), i.answer, i.outcome) for i in mine]
+        table(("Auction", "Lot", ">Round", "Closes", "Answer", "Outcome"), answers, empty=f"{firm} has no invitation.")
+    else:
+        rows = [
+            (
+                *(a.id, a.case, f"{a.origin} {a.lot}", a.round, a.state, spoken(a.closes_at)),
+                *(", ".join(members) for members in (a.invited, a.bidders, a.declined)),
+                ", ".join(f"{member} {share}%" for member, share in a.awards.items()) or a.remark,
+                pretty(a.cost),
+            )
+            for a in every
+        ]
+        head = ("Auction", "Case", "Lot", ">Round", "State", "Closes", "Invited", "Bid", "Declined", "Result", ">Cost")
+        table(head, rows, empty="There has been no auction.")
+
+
+@app.command()
+def files(
+    auction: Number,
+    member: Annotated[str, typer.Argument(help="An invited member.")],
+    out: Annotated[Path, typer.Option(file_okay=False, help="The folder to write them to.")] = Path(),
+    home: HomeOption = None,
+    as_json: Json = False,
+) -> None:
+    """Write a member's portfolio file and bid template."""
+    with reading(home) as tx:
+        made = {
+            out / f"{auction}-portfolio.csv": views.portfolio_csv(tx, auction, member),
+            out / f"{auction}-{member}-bid.csv": views.bid_template(tx, auction, member),
+        }
+    portfolio, template = made
+    if template.exists():
+        raise Refusal(f"{template} exists, and may hold a bid. Move it, or name another folder with --out.")
+    out.mkdir(parents=True, exist_ok=True)
+    template.touch(mode=0o600)
+    for path, content in made.items():
+        path.write_bytes(content)
+    text = f"Wrote {portfolio} and {template}. Fill in the second, then: dmp auction bid {template}"
+    say(as_json, {"portfolio": portfolio, "template": template}, text)
+
+
+@app.command()
+def bid(
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="The template, filled in.")],
+    key: KeyOption = None,
+    out: Annotated[Path | None, typer.Option(help="Write the signed bid to this file, and send nothing.")] = None,
+    home: HomeOption = None,
+    as_json: Json = False,
+) -> None:
+    """Sign a bid and place it. It replaces any earlier one of your firm."""
+    if not (own := _key(key, home)):
+        raise Refusal("Unsigned bid: name your key's file with --key or DMP_KEY. `dmp key new` makes one.")
+    form = views.read_bid(file)
+    with reading(home) as tx:
+        if (person := _holder(tx, own)).firm != form.member:
+            raise Refusal(f"{person.id} is not enrolled to bid for {form.member}.")
+        action = actions.signed_bid(tx, form.auction, person, own, form.ask, form.percent)
+    if out:
+        out.touch(mode=0o600)
+        out.write_text(action.bid, encoding="utf-8")
+        say(as_json, {"file": out}, f"Wrote {out}, which shows your price. Place it with `dmp auction send {out}`.")
+    else:
+        _place(action.bid, home, as_json)
+
+
+@app.command()
+def send(
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A bid written with --out.")],
+    home: HomeOption = None,
+    as_json: Json = False,
+) -> None:
+    """Place a bid that was signed earlier."""
+    _place(file.read_text(encoding="utf-8", errors="replace"), home, as_json)
+
+
+def _place(text: str, home: Path | None, as_json: bool) -> None:
+    sealed = decode(text).bid
+    done = change(home, sealed.person, actions.PlaceBid(member=sealed.member, bid=text).apply)
+    say(as_json, done, done.message)
+
+
+offer(app, "decline", actions.DeclineAuction, "auction", "member")
+offer(app, "close", actions.CloseAuction, "auction")
+offer(app, "unperformed", actions.FailToPerform, "auction", "member")
