@@ -16,7 +16,7 @@ def leave_uncovered(world, default, amount):
         world.uncovered += amount
         return
     if not world.recovery:
-        days = min(int(world.decisions.get("haircut_days", 3)), 5 - world.periods[-1].haircut_days)
+        days = min(int(world.decisions.get("haircut_days", 3)), max(5 - world.periods[-1].haircut_days, 0))
         world.silent("no haircut day is left in the period", not days)
         world.recovery = Recovery(0, days or 1)
     world.recovery.balance -= amount

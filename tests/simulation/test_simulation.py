@@ -1,0 +1,84 @@
+import asyncio
+from dataclasses import replace
+
+import pytest
+
+from drills.cast import Cast
+from drills.driver import Driver
+from drills.script import Script
+from tests.rig import CASES
+from tests.simulation.campaign import PATIENCE, Campaign
+from tests.simulation.invariants import breaches
+from tests.simulation.reference.world import World
+from tests.simulation.run import Run
+
+SCENARIO = CASES / "playbook" / "odd-cents.yaml"
+SEEDS = (16, 17, 18)
+
+
+@pytest.fixture(scope="module")
+def calm(tmp_path_factory):
+    async def play():
+        async with asyncio.timeout(PATIENCE), Run(SCENARIO, tmp_path_factory.mktemp("calm") / "run").staged() as run:
+            return await run.play()
+
+    return asyncio.run(play())
+
+
+async def test_the_invariants_hold_under_every_kind_of_fault(tmp_path):
+    verdicts = await asyncio.gather(*map(Campaign(tmp_path).judge, SEEDS))
+    assert [verdict.breaches for verdict in verdicts] == [[], [], []]
+    assert {fault for verdict in verdicts for fault in verdict.faults} >= {
+        "workers killed",
+        "Temporal restarts",
+        "SQLite outages",
+        "PostgreSQL restarts",
+        "activities failed after their commit",
+        "decisions sent as Signals",
+        "Signals delayed",
+        "Signals repeated",
+    }
+
+
+async def test_a_broken_idempotency_key_is_caught(tmp_path, calm):
+    async with asyncio.timeout(PATIENCE), Run(SCENARIO, tmp_path / "run", broken_key="state_claim").staged() as run:
+        found = breaches(await run.play(), calm, World(SCENARIO))
+    assert found == [
+        "nothing is sent twice: [DRILL] What you owe after your default (D-0001), to A went out 2 times, not 1"
+    ]
+
+
+def test_a_second_draw_and_a_missing_vote_are_caught(calm):
+    def broken(**changes):
+        return {breach.partition(":")[0] for breach in breaches(replace(calm, **changes), calm, World(SCENARIO))}
+
+    draw = next(posting for posting in calm.postings if posting[1] == "B:gf_deposit")
+    lines = calm.journal.splitlines()
+    lines.remove(next(line for line in lines if b'"event":"gate.vote"' in line))
+    assert broken() == set()
+    assert broken(postings=[*calm.postings, draw]) == {
+        "the journal verifies",
+        "money is conserved",
+        "no cap is passed",
+        "amounts equal those of a run without faults",
+    }
+    assert broken(journal=b"\n".join(lines)) == {"the journal verifies", "no gate opens without its quorum"}
+
+
+@pytest.mark.parametrize("on_postgres", [False, True], ids=["full disk", "lost PostgreSQL"])
+async def test_a_step_that_cannot_write_alerts_loses_nothing_and_resumes(tmp_path, calm, on_postgres):
+    async with asyncio.timeout(PATIENCE), Run(SCENARIO, tmp_path / "run", on_postgres=on_postgres).staged() as run:
+        driver = Driver(run.installation, Script(run.drill, Cast(run.key)))
+        await run.until(lambda: run.worker.is_working)
+        with run.worker.paused():
+            await driver.make(await run.installation.read(driver.script.moves))
+            written = run.entries()
+            run.take_database(away=True)
+        try:
+            await run.until(lambda: b"ALERT: the database cannot be" in run.worker.said)
+        finally:
+            with run.worker.paused():
+                run.take_database(away=False)
+                assert run.entries() == written > run.begun
+        assert b"Traceback" not in run.worker.said
+        assert breaches(await run.play(), calm, World(SCENARIO)) == []
