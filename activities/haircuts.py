@@ -92,7 +92,7 @@ def run_haircut_cycle(tx: Transaction, step: Step) -> bool:
     revised = (c for c in tx.ledger.cases.values() if c.status == "declared" and c.met_revision is not None)
     if not day or not all(case.is_met for case in revised):
         raise Waiting("ledger")
-    cycle = haircuts.fix_cycle(tx.ledger, recovery.id, day.day, day.gains, day.outside, day.odd)
+    cycle = haircuts.fix_cycle(tx.ledger, recovery.id, day.day, day.gains, day.outside)
     shares = haircuts.customer_shares(tx.frame(day.customers), cycle.haircuts)
     cycle = cycle.but(customer_haircuts=tx.snapshot(shares))
     tx.put(tx.get(Recovery, recovery.id).but(cycles=(*recovery.cycles, cycle)))

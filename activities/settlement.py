@@ -90,16 +90,14 @@ def mark_positions(tx: Transaction, step: Step) -> None:
     beyond = [(m.id, origin) for m in ledger.members.values() if not m.fcm for origin in ("house", "customer")]
     outside = held_by(beyond)  # type: ignore[arg-type]
     if settled.variation:
-        everyone = tx.frame(settled.variation)
-        variation = everyone.filter(~outside)
+        variation, beyond_plan = (tx.frame(settled.variation).filter(side) for side in (~outside, outside))
     else:
         per_lot = {
             s: gain_per_lot(book.contracts[s], price) for s, price in settled.prices.items() if s in book.contracts
         }
         positions = tx.positions if in_cycle else open_in_default(tx)
         outside |= pl.col("collateralized")
-        variation = gains(positions.filter(~outside), per_lot)
-        everyone = pl.concat([variation, gains(positions.filter(outside), per_lot)])
+        variation, beyond_plan = (gains(positions.filter(side), per_lot) for side in (~outside, outside))
     before = {case.id: case.loss.total + case.gap.total for case in ledger.cases.values()}
     others = haircuts.mark(ledger, settled.day, haircuts.by_portfolio(variation))
     tx.put(book.but(contracts={s: c.but(price=settled.prices.get(s, c.price)) for s, c in book.contracts.items()}))
@@ -109,10 +107,14 @@ def mark_positions(tx: Transaction, step: Step) -> None:
             summary = f"Its open positions {'lost' if move > 0 else 'gained'} {tx.money(abs(move))} on {settled.day}"
             tx.note("loss.marked", "3.5", case.id, summary, amount=plain(move))
     if in_cycle:
-        odd, inside = int(everyone["amount"].sum()), int(variation["amount"].sum())
         customers = variation.filter(pl.col("origin") == "customer", pl.col("amount") > 0)
         tx.put(
-            settled.but(state="in-cycle", gains=others, outside=odd - inside, odd=odd, customers=tx.snapshot(customers))
+            settled.but(
+                state="in-cycle",
+                gains=others,
+                outside=int(beyond_plan["amount"].sum()),
+                customers=tx.snapshot(customers),
+            )
         )
     else:
         tx.put(settled.but(state="settled"))

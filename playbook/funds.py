@@ -74,7 +74,7 @@ def is_spent(ledger: Ledger, case: Case, origin: Origin) -> bool:
     """Whether one more cent of loss on this account would find nothing to meet it (§3.9)."""
     now, more = (own_funds(ledger, case, case.loss.plus(origin, cent)).rest for cent in (0, 1))
     unmet = now - _borne(case)
-    return more > now and total(room(ledger, case)) <= unmet
+    return more > now and (case.uncovered > 0 or total(room(ledger, case)) <= unmet)
 
 
 def meet(ledger: Ledger, number: str) -> Case:

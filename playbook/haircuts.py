@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from playbook import calls, funds
-from playbook.ledger import BANK, MARKET, ROUNDING, Ledger, added, suspense
+from playbook.ledger import BANK, MARKET, Ledger, added, suspense
 from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import Cents, pro_rata
@@ -71,11 +71,10 @@ def _mark_in_cycle(ledger: Ledger, recovery: Recovery, number: str, origin: Orig
     ledger.add_loss(number, origin, loss, cause, owed_to=suspense(recovery.id))
 
 
-def fix_cycle(ledger: Ledger, number: str, day: date, gains: Mapping[str, Cents], outside: Cents, odd: Cents) -> Cycle:
+def fix_cycle(ledger: Ledger, number: str, day: date, gains: Mapping[str, Cents], outside: Cents) -> Cycle:
     """Fix a day's pays, collects and haircuts.
 
-    `gains` are the portfolios that pay or collect. `outside` is the net gain of those that the plan does not cover,
-    and `odd` is what rounding leaves over.
+    `gains` are the portfolios that pay or collect. `outside` is the net gain of those that the plan does not cover.
     """
     recovery, here = ledger.recoveries[number], suspense(number)
     gains = added(gains, recovery.paybacks)
@@ -91,8 +90,7 @@ def fix_cycle(ledger: Ledger, number: str, day: date, gains: Mapping[str, Cents]
         if (case := ledger.default_of(call.member)) and call.origin in case.origins:
             calls.join(ledger, call, case.id)
     available = ledger.balance(here)
-    ledger.post(ROUNDING, here, odd)
-    shortfall = sum(ordinary.values()) - max(available + odd - sum(in_full.values()), 0)
+    shortfall = sum(ordinary.values()) - max(available - sum(in_full.values()), 0)
     haircuts = pro_rata(max(shortfall, 0), ordinary)
     paid = added(ordinary, haircuts, -1)
     ledger.post(here, OWED, sum(in_full.values()) + sum(paid.values()))

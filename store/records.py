@@ -80,7 +80,6 @@ class Day(Record):
     customers: str = ""
     """The digest of the customer accounts that gained, on a haircut day."""
     outside: Money = 0
-    odd: Money = 0
 
 
 class Marking(Record):

@@ -22,11 +22,11 @@ def uncovered(amount, customer=0, **members):
     return ledger
 
 
-def cycle(ledger, odd=0, **gains):
+def cycle(ledger, **gains):
     others = haircuts.mark(ledger, DAY, {name.replace("_", "/"): gain for name, gain in gains.items()})
     for case in ledger.defaults():
         met(ledger, case.id)
-    return haircuts.fix_cycle(ledger, R, DAY, others, 0, odd)
+    return haircuts.fix_cycle(ledger, R, DAY, others, 0)
 
 
 def pay(ledger, amount):
@@ -90,10 +90,14 @@ def test_customers_in_default_keep_what_they_gain_beyond_what_others_bore_for_th
     assert ledger.fund("X", "customer_margin") == 490
 
 
-def test_the_rounding_account_takes_the_odd_cent_and_no_member_does():
-    ledger = uncovered(100)
-    assert cycle(ledger, odd=1, A_house=-1000, B_house=1001).haircuts == {"B/house": 100}
-    assert ledger.balance("/rounding") == -1
+def test_a_default_that_left_a_loss_uncovered_stays_spent_when_deposits_are_restored():
+    ledger = ledger_of({"A": 100, "B": 0, "X": 0, "Y": 0})
+    default(ledger, "X", 100)
+    spent = default(ledger, "Y", 450)
+    calls.receive(ledger, calls_of(ledger, "restoration")[0].id, 100, ledger.now)
+    haircuts.set_window(ledger, R, 3)
+    assert cycle(ledger, Y_house=-30, B_house=30).available == -50
+    assert ledger.cases[spent.id].loss == spent.loss
 
 
 def test_one_cooling_off_period_never_has_more_than_five_haircut_days():

@@ -89,7 +89,7 @@ class AnyOrder(RuleBasedStateMachine):
         others = haircuts.mark(ledger, day, gains)
         for case in ledger.defaults():
             met(ledger, case.id)
-        cycle = haircuts.fix_cycle(ledger, recovery.id, day, others, 0, 0)
+        cycle = haircuts.fix_cycle(ledger, recovery.id, day, others, 0)
         assert all(0 < cut <= cycle.collects[portfolio] for portfolio, cut in cycle.haircuts.items())
         assert not any(ledger.default_of(portfolio[0]) for portfolio in cycle.haircuts)
         assert not cycle.haircuts or cycle.carried_forward <= 0
