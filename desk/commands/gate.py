@@ -8,8 +8,8 @@ from typing import Annotated, get_args
 
 import typer
 
-from desk.commands.key import unlock
 from desk.session import HomeOption, reading, settings_for
+from desk.signing import KeyOption, holder_of, own_key, required_key
 from desk.terminal import Everything, Json, group, print_json, say, table
 from hosting.home import open_store
 from hosting.installation import decision_on, join
@@ -19,25 +19,9 @@ from playbook.edition import Office
 from playbook.gates import Gate
 from playbook.model import Refusal
 from playbook.roster import Person
-from playbook.signatures import PrivateKey, public_key
-from store.transaction import Transaction
 
 app = group()
 GateArgument = Annotated[str, typer.Argument(help="Like D-0001.declare.")]
-KeyOption = Annotated[Path | None, typer.Option("--key", help="Your private key's file. Default: DMP_KEY.")]
-
-
-def _key(file: Path | None, home: Path | None) -> PrivateKey | None:
-    path = file or settings_for(home).key
-    return unlock(path) if path else None
-
-
-def _holder(tx: Transaction, key: PrivateKey) -> Person:
-    public = public_key(key)
-    for person in tx.all(Person).values():
-        if public in (person.key, *person.old_keys):
-            return person
-    raise Refusal(f"Unknown key: nobody on the roster holds {public}. See `dmp roster enroll`.")
 
 
 def _is_recused(gate: Gate, person: Person | None) -> bool:
@@ -49,9 +33,9 @@ def list_gates(
     key: KeyOption = None, everything: Everything = False, home: HomeOption = None, as_json: Json = False
 ) -> None:
     """List the open gates. With a key, those that await you."""
-    own = _key(key, home)
+    own = own_key(key, home)
     with reading(home) as tx:
-        person, electorate = _holder(tx, own) if own else None, tx.electorate
+        person, electorate = holder_of(tx, own) if own else None, tx.electorate
         gates = [gate for gate in tx.all(Gate).values() if not _is_recused(gate, person)]
     if not everything:
         gates = [g for g in gates if g.state == "open" and (not person or electorate.offices_open_to(g, person))]
@@ -73,10 +57,10 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Show the exact proposal, and who has voted."""
-    own = _key(key, home)
+    own = own_key(key, home)
     with reading(home) as tx:
         found, electorate = tx.get(Gate, gate), tx.electorate
-        if own and _is_recused(found, _holder(tx, own)):
+        if own and _is_recused(found, holder_of(tx, own)):
             raise Refusal(f"You are recused from {gate}.")
         if attachment:
             from desk.report.tables import csv_of
@@ -127,8 +111,7 @@ def _voting(verdict: Verdict, summary: str) -> None:
         home: HomeOption = None,
         as_json: Json = False,
     ) -> None:
-        if not (own := _key(key, home)):
-            raise Refusal("Name your key's file with --key or DMP_KEY. `dmp key new` makes one.")
+        own = required_key(key, home)
         offices: dict[str, Office] = {name: name for name in get_args(Office)}
         if office and office not in offices:
             raise Refusal(f'--office: "{office}" is none of {", ".join(offices)}.')
@@ -136,7 +119,7 @@ def _voting(verdict: Verdict, summary: str) -> None:
             raise Refusal("--reason: a rejection or a body's input is recorded with a reason.")
         with reading(home) as tx:
             found, held = tx.get(Gate, gate), offices.get(office or "")
-            decision = decision_on(tx, found, _holder(tx, own), own, verdict, reason, held, digest)
+            decision = decision_on(tx, found, holder_of(tx, own), own, verdict, reason, held, digest)
         if not out:
             _send(home, decision, as_json)
             return

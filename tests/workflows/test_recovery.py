@@ -1,0 +1,110 @@
+"""Haircut days and tear-ups, in the turns that the worked cases do not take."""
+
+import pytest
+
+from activities.settlement import RecordSettlement
+from playbook.calendar import chicago
+from playbook.model import Refusal
+from playbook.positions import net_by_symbol
+from store.files.tables import Rows
+from store.records import Notice
+from tests.rig import POSITIONS, fails, played, rehearsal
+
+FIVE_MILLION_SHORT = [fails("ALFA", 66_000_000)]
+
+
+def moves(**amounts):
+    return [{"member": member, "origin": "house", "account": "H1", "amount": str(a)} for member, a in amounts.items()]
+
+
+async def test_refused_haircuts_lead_to_a_final_cycle_and_a_full_tear_up_after_which_nothing_is_called(tmp_path):
+    cycles = [{"date": "2027-03-10", "prices": {"BTC-JUN27": 89000}}]
+    defaults = [*FIVE_MILLION_SHORT, fails("DLTA", 700, "2027-03-15 10:00")]
+    async with rehearsal(tmp_path, defaults=defaults, cycles=cycles, decisions={"haircuts": "reject"}, **POSITIONS) as (
+        stage,
+        driver,
+    ):
+        await driver.play()
+        ledger, positions = await stage.installation.read(lambda tx: (tx.ledger, tx.positions))
+    assert [str(cycle.day) for cycle in ledger.recoveries["R-0001"].cycles] == ["2027-03-10"]
+    assert positions.is_empty()
+    assert ledger.fund("BRVO", "house_margin") == ledger.fund("ALFA", "customer_margin") == 0
+    assert not [call for call in ledger.calls.values() if call.outstanding or call.case == "D-0002"]
+
+
+async def test_late_prices_make_the_cycle_wait_and_escalate_and_a_bad_variation_file_is_refused(tmp_path):
+    cycles = [{"date": "2027-03-10", "arrives": "2027-03-11 12:00"}]
+    async with rehearsal(tmp_path, defaults=FIVE_MILLION_SHORT, cycles=cycles) as (stage, driver):
+        installation = stage.installation
+
+        async def record(**amounts):
+            await installation.do(
+                "operator", RecordSettlement(day="2027-03-10", variation=Rows("day.csv", moves(**amounts)))
+            )
+            await driver.rest()
+
+        async def cycles_run():
+            return await installation.read(lambda tx: tx.ledger.recoveries["R-0001"].cycles)
+
+        await driver.catch_up()
+        for time in ("15:00", "16:05"):
+            await driver.move_clock(chicago(f"2027-03-10 {time}"))
+            await driver.catch_up()
+        for cause, amounts in (("zero", {"BRVO": 100, "CHRL": -99}), ("NOBODY", {"BRVO": 100, "NOBODY": -100})):
+            with pytest.raises(Refusal, match=cause):
+                await record(**amounts)
+        assert not await cycles_run()
+        assert "wait.escalated" in await installation.read(
+            lambda tx: [entry.event for entry in tx.journal(case="S-0001")]
+        )
+        await record(BRVO=100, CHRL=-100)
+        assert [cycle.haircuts for cycle in await cycles_run()] == [{"BRVO/house": 100_00}]
+        with pytest.raises(Refusal, match="cannot be repeated"):
+            await record(BRVO=100, CHRL=-100)
+
+
+async def test_the_window_can_be_made_longer_while_it_runs_and_a_bankruptcy_ends_it(tmp_path):
+    events = [
+        {"at": "2027-03-11 10:00", "do": "haircut-days", "days": 6},
+        {"at": "2027-03-11 10:01", "do": "haircut-days", "days": 5},
+        {"at": "2027-03-11 11:00", "do": "contribute", "member": "CHRL", "amount": "6000000", "evidence": "Wire"},
+        {"at": "2027-03-11 12:00", "do": "cap-payback", "claims": {"BRVO": "300", "DLTA": "100"}, "cap": "200"},
+        {"at": "2027-03-15 09:00", "do": "bankruptcy", "evidence": "A petition"},
+    ]
+    result, journal = await played(tmp_path, defaults=FIVE_MILLION_SHORT, events=events)
+    assert [cycle["date"][-2:] for cycle in result["cycles"]] == ["10", "11", "12", "15"]
+    assert (result["outcome"], result["reimbursed"]) == ("full-tear-up", {"CHRL": "999800.00"})
+    assert ["6 haircut days" in entry.summary for entry in journal if entry.event == "drill.refused"] == [True]
+
+
+async def test_a_missed_pay_opens_a_default_whose_waterfall_pays_the_collects(tmp_path):
+    cycles = [{"date": "2027-03-11", "variation": moves(BRVO=5_300_000, CHRL=-5_000_000, NEWM=-300_000)}]
+    members = [
+        {"id": "ALFA", "gf_requirement": 0},
+        {"id": "BRVO", "gf_requirement": 0},
+        {"id": "CHRL", "gf_requirement": 0},
+        {"id": "NEWM", "gf_requirement": 0, "house_margin": 400_000},
+    ]
+    keys = {"members": members, "clearinghouse": {}, "cycles": cycles, "non_payers": ["NEWM"]}
+    result, journal = await played(tmp_path, defaults=[fails("ALFA", 1_000_000)], **keys)
+    assert result["defaults"][1]["waterfall"] == {"house_margin": "300000.00"}
+    paid = [(f"{entry.at:%H:%M}", entry.data["amounts"]) for entry in journal if entry.event == "funds.paid-out"]
+    assert paid == [("16:59", {"BRVO/house": "4000000.00"}), ("17:00", {"BRVO/house": "300000.00"})]
+
+
+async def test_the_board_sets_the_scope_and_sees_who_loses_which_lots(tmp_path):
+    events = [{"at": "2027-03-10 16:00", "do": "propose-tear-up", "kind": "partial", "symbols": ["SWP-XBT-USD-M27"]}]
+    cycles = [{"date": "2027-03-10", "prices": {"BTC-JUN27": 89000}}]
+    keys = {"events": events, "cycles": cycles, "decisions": {"haircut_days": 1}, **POSITIONS}
+    async with rehearsal(tmp_path, defaults=[fails("ALFA", 61_000_001)], **keys) as (stage, driver):
+        await driver.play()
+        journal, positions, notices = await stage.installation.read(
+            lambda tx: (tx.journal(), tx.positions, tx.all(Notice))
+        )
+    proposals = [entry.data["proposal"] for entry in journal if entry.data.get("name") == "partial-tear-up"]
+    assert proposals[0]["tables"][-1]["rows"] == [["CHRL", "H1", "SWP-XBT-USD-M27", "-40"]]
+    assert len(proposals) == 2
+    assert net_by_symbol(positions) == {}
+    assert positions.filter(member="ALFA", origin="house").is_empty()
+    statement = next(notice for notice in notices.values() if (notice.kind, notice.to) == ("statement", "BRVO"))
+    assert "C1: gain 310,000.00, haircut" in statement.text
