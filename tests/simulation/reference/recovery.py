@@ -43,7 +43,6 @@ def settle(world, cycle):
             default.loss.subtract(moves)
             leave_uncovered(world, default, meet(world, default) - default.uncovered)
     if in_window:
-        world.silent("whether odd cents join the balance", sum(gains.values()))
         _haircut(world, net, gains)
 
 

@@ -47,8 +47,7 @@ def _raise(world, default, layer, need):
     borne = default.shares[layer]
     if layer == "survivors_gf":
         deposits = {member: world.funds[member]["gf_deposit"] for member in survivors}
-        default.first_deposits = first = default.first_deposits or deposits
-        caps = {m: min(deposits[m], min(first[m], survivors[m]) - borne[m]) for m in survivors}
+        caps = {m: min(deposits[m], survivors[m] - borne[m]) for m in survivors}
         shares = pro_rata(need, survivors, caps)
         for member, share in shares.items():
             world.funds[member]["gf_deposit"] -= share

@@ -36,7 +36,6 @@ class Default:
     shares: dict = field(default_factory=lambda: {"survivors_gf": Counter(), "assessments": Counter()})
     gain: int = 0
     """The net house gain that stands in `excess`."""
-    first_deposits: dict | None = None
     uncovered: int = 0
 
 
