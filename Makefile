@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SOURCE := desk drills worker.py hosting workflows activities store playbook
 
 SEEDS ?= 200
 
@@ -10,6 +11,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/python -m compileall -q $(SOURCE)
 	touch $@
 
 .venv/tools: .venv/installed

@@ -1,5 +1,7 @@
 """The `dmp` command. A group's module is imported only when it is used, so that `dmp --help` is quick."""
 
+import atexit
+import gc
 import importlib
 import sys
 from typing import Any
@@ -74,6 +76,9 @@ def dmp() -> None:
 
 def main() -> None:
     """Exit 2 for a mistake in the input and 1 for any other failure, each with its cause."""
+    # Imports make many objects and little garbage. Collecting less often, and not at exit, saves a tenth of a drill.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="dmp")
     except Exception as error:

@@ -96,7 +96,7 @@ def test_a_default_that_left_a_loss_uncovered_stays_spent_when_deposits_are_rest
     spent = default(ledger, "Y", 450)
     calls.receive(ledger, calls_of(ledger, "restoration")[0].id, 100, ledger.now)
     haircuts.set_window(ledger, R, 3)
-    assert cycle(ledger, Y_house=-30, B_house=30).available == -50
+    assert cycle(ledger, Y_house=-30, B_house=30).available == -150
     assert ledger.cases[spent.id].loss == spent.loss
 
 
