@@ -115,7 +115,7 @@ def _floats(amounts: Iterable[float]) -> pl.Series:
 def worst_bills(situation: Situation, shocks: Iterable[tuple[str, Mapping[str, Exposure]]]) -> tuple[WorstBill, ...]:
     """Over every member's default and every pair's, under every shock. The largest first."""
     ids, stream = list(situation.fcms), iter(shocks)
-    pools = {k: _Pool(k, situation) for k in situation.edition.layers.shared if k in ("survivors_gf", "assessments")}
+    pools = {layer: _Pool(layer, situation) for layer, room in situation.rooms.items() if CLEARINGHOUSE not in room}
     worst = {member: WorstBill(member=member) for member in ids}
     tried: set[tuple[tuple[str, Cents], ...]] = set()
 

@@ -96,9 +96,10 @@ def _from_files(
     from store.files.documents import validated
 
     clearinghouse = validated(Clearinghouse, {fund: amount or "0" for fund, amount in funds.items()}, "The options")
-    details = {"currency": currency or "USD", "edition": load_edition(edition or DEFAULT)}
-    books = read_books(members, contracts, positions, clearinghouse=clearinghouse, extract=extract)
-    situation = Situation(**vars(books) | details)
+    books = read_books(
+        members, contracts, positions, clearinghouse=clearinghouse, currency=currency or "USD", extract=extract
+    )
+    situation = Situation(**vars(books), edition=load_edition(edition or DEFAULT))
     if not situation.fcms:
         raise Refusal(f"{members} lists no FCM, and the plan covers FCMs alone (§2).")
     return situation

@@ -19,6 +19,8 @@ class Duty(NamedTuple):
     """A case with one of these tags owes the duty."""
     exception: bool = False
     """It is something that went wrong."""
+    enough: bool = True
+    """Whether it alone shows that its section was followed."""
 
 
 class Finding(NamedTuple):
@@ -37,9 +39,9 @@ class Section(NamedTuple):
     def state(self) -> str:
         if any(finding.lacking for finding in self.findings):
             return "Not complete"
-        if any(finding.entries and finding.duty.exception for finding in self.findings):
-            return "Followed, with exceptions"
-        return "Followed" if any(finding.entries for finding in self.findings) else "Not reached"
+        done = [finding.duty for finding in self.findings if finding.entries]
+        state = "Followed" if any(d.enough and not d.exception for d in done) else "Begun" if done else "Not reached"
+        return f"{state}, with exceptions" if any(duty.exception for duty in done) else state
 
 
 _DECLARED = "default.declared"
@@ -53,7 +55,7 @@ PLAN: dict[tuple[str, str], tuple[Duty, ...]] = {
     ("3.1", "Guaranty Fund"): (Duty("Requirements and deposits are on the books", "books.loaded"),),
     ("3.2", "Default Management Committee"): (Duty("The DMC is convened", "dmc.convened", _DECLARED),),
     ("3.3", "Testing"): (
-        Duty("The plan is tested in a drill", "drill.begun"),
+        Duty("A drill is held", "drill.begun", enough=False),
         Duty("The test is signed off", "gate.approved:sign-off"),
         Duty("A scripted step was refused", "drill.refused", exception=True),
     ),
@@ -82,7 +84,7 @@ PLAN: dict[tuple[str, str], tuple[Duty, ...]] = {
         Duty("The DMC decides on an auction's result", "decided:accept-auction"),
         Duty("Positions are closed or moved", "close-out.trade"),
         Duty("A trade is busted, adjusted or cancelled", "close-out.adjusted close-out.reopened"),
-        Duty("The plan is concluded", "close-out.concluded", "close-out.approved"),
+        Duty("The plan's result is recorded", "close-out.concluded", "close-out.approved"),
         Duty("Open positions are marked each day", "loss.marked"),
         Duty("An expiry, a delivery or a fork revises the loss", "loss.contract-event"),
     ),

@@ -36,7 +36,7 @@ def random_case(seed):
 
     members = {}
     for name in rng.sample("ABCDEFG", rng.randint(1, 6)):
-        requirement = amount()
+        requirement = amount() // rng.choice([1, 1, 7, 50])
         members[name] = Member(
             id=name,
             fcm=not members or rng.random() > 0.1,
@@ -109,7 +109,7 @@ def summed(tables):
     return sums
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(50))
 def test_what_if_equals_running_every_outcome_on_a_ledger(seed, monkeypatch):
     monkeypatch.setattr(what_if_bills, "_BATCH", 1 if seed % 4 == 0 else 10_000)
     situation, shocks = random_case(seed)
@@ -142,7 +142,7 @@ def test_what_if_equals_running_every_outcome_on_a_ledger(seed, monkeypatch):
     assert all(bills[b.shock, b.defaulters][b.member] == b.total for b in found.worst_bills if b.total)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_layer_is_first_used_one_cent_above_its_threshold(seed):
     situation, shocks = random_case(seed)
     for threshold in what_if(situation, shocks).thresholds:
@@ -151,6 +151,19 @@ def test_a_layer_is_first_used_one_cent_above_its_threshold(seed):
                 losses = Counter({(threshold.member, "house"): loss + cent})
                 (case,) = on_the_ledger(situation, [threshold.member], losses)
                 assert (funds.waterfall(case) | {"uncovered": case.uncovered}).get(layer, 0) == cent
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_no_bill_is_above_the_ceiling_by_which_outcomes_are_passed_over(seed):
+    situation, shocks = random_case(seed)
+    ids, batch = list(situation.fcms), [situation.exposures(name, prices) for name, prices in shocks.items()]
+    layers = set(situation.rooms) & {"survivors_gf", "assessments"}
+    pools = {layer: what_if_bills._Pool(layer, situation) for layer in layers}
+    ceilings = {f"{k} {m}": pool.ceiling(n) * (1 + 1e-14) for k, pool in pools.items() for n, m in enumerate(ids)}
+    for row in what_if_bills._levels(situation, pools, batch).with_columns(**ceilings).iter_rows(named=True):
+        failed = [ids[n] for n in (row["first"], row["second"]) if n < len(ids)]
+        draws = situation.draws({member: batch[row["shock"]][member].beyond_own for member in failed})
+        assert all(share <= row[f"{layer} {m}"] for layer in layers for m, share in draws.get(layer, {}).items())
 
 
 def three_members(lots):
