@@ -1,16 +1,17 @@
 """A close-out as people see it. Nothing here shows a reserve or the price of a bid."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Literal
+
+import polars as pl
 
 from activities.close_out import AcceptTransfer, bidding, close_out_of, orders, plans
 from activities.close_out.auctions import unreplaced
 from activities.close_out.bidders import auctions_of
 from activities.close_out.booking import trades_of
+from desk.report.tables import csv_of
 from playbook.auction import Percent
 from playbook.bids import Auction
 from playbook.calendar import Instant
@@ -221,23 +222,22 @@ def _outcome(tx: Transaction, auction: Auction, member: str) -> str:
     return {"awarded": "Your bid was not accepted.", "failed": "Nothing was awarded."}.get(auction.state, "")
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    """Text that a spreadsheet would run as a formula gets an apostrophe."""
-    text = io.StringIO()
-    safe = ([f"'{c}" if isinstance(c, str) and c.startswith(tuple("=+-@")) else c for c in row] for row in rows)
-    csv.writer(text).writerows([header, *safe])
-    return text.getvalue().encode()
+def _csv(header: Sequence[str], rows: Sequence[Sequence[object]]) -> bytes:
+    return csv_of(pl.DataFrame(rows, schema=header, orient="row"))
 
 
 def portfolio_csv(tx: Transaction, auction: str, member: str) -> bytes:
     """Net lots by symbol, with no account of the defaulter or its customers."""
     found, contracts = bidding.invitation(tx, auction, member), tx.book.contracts
-    rows = [(s, contracts[s].kind, contracts[s].multiplier, q, found.marks[s]) for s, q in found.portfolio.items()]
+    rows = [
+        (s, contracts[s].kind, f"{contracts[s].multiplier:f}", q, f"{found.marks[s]:f}")
+        for s, q in found.portfolio.items()
+    ]
     return _csv(("symbol", "kind", "multiplier", "quantity", "last_settlement_price"), rows)
 
 
 def bid_template(tx: Transaction, auction: str, member: str) -> bytes:
-    return _csv(tuple(BidForm.model_fields), [(bidding.invitation(tx, auction, member).id, member, 100, "")])
+    return _csv(tuple(BidForm.model_fields), [(bidding.invitation(tx, auction, member).id, member, 100, None)])
 
 
 class BidForm(Frozen):

@@ -63,10 +63,6 @@ class CloseOut(Record):
         """Legs are carried out one at a time."""
         return next(each for each in self.legs if each.state == "waiting")
 
-    @property
-    def results(self) -> tuple[()]:
-        return ()
-
     def with_leg(self, number: int, state: LegState, remark: str) -> "CloseOut":
         legs = (each.but(state=state, remark=remark) if each.number == number else each for each in self.legs)
         return self.but(legs=tuple(legs))

@@ -8,41 +8,24 @@ import typer
 from activities import close_out as actions
 from desk import close_out_views as views
 from desk.action_command import offer
-from desk.commands.key import unlock
-from desk.session import HomeOption, change, reading, settings_for
+from desk.session import HomeOption, change, reading
+from desk.signing import KeyOption, holder_of, own_key
 from desk.terminal import Json, group, print_json, say, table
 from playbook.bids import Auction, decode
 from playbook.calendar import spoken
 from playbook.model import Refusal
 from playbook.money import pretty
-from playbook.roster import Person
-from playbook.signatures import PrivateKey, public_key
-from store.transaction import Transaction
 
 app = group()
 Number = Annotated[str, typer.Argument(metavar="AUCTION", help="Like A-0001.")]
-KeyOption = Annotated[Path | None, typer.Option("--key", help="Your private key's file. Default: DMP_KEY.")]
-
-
-def _key(file: Path | None, home: Path | None) -> PrivateKey | None:
-    path = file or settings_for(home).key
-    return unlock(path) if path else None
-
-
-def _holder(tx: Transaction, key: PrivateKey) -> Person:
-    public = public_key(key)
-    for person in tx.all(Person).values():
-        if public in (person.key, *person.old_keys):
-            return person
-    raise Refusal(f"Unknown key: nobody on the roster holds {public}. See `dmp roster enroll`.")
 
 
 @app.command("list")
 def list_auctions(key: KeyOption = None, home: HomeOption = None, as_json: Json = False) -> None:
     """List the auctions, with who was invited and who bid. With a member's key, its own invitations and outcomes."""
-    own = _key(key, home)
+    own = own_key(key, home)
     with reading(home) as tx:
-        firm = _holder(tx, own).firm if own else None
+        firm = holder_of(tx, own).firm if own else None
         mine = views.auctions_for(tx, firm) if firm else []
         every = [] if firm else [views.auction_view(tx, each) for each in tx.all(Auction).values()]
     if as_json:
@@ -98,11 +81,11 @@ def bid(
     as_json: Json = False,
 ) -> None:
     """Sign a bid and place it. It replaces any earlier one of your firm."""
-    if not (own := _key(key, home)):
+    if not (own := own_key(key, home)):
         raise Refusal("Unsigned bid: name your key's file with --key or DMP_KEY. `dmp key new` makes one.")
     form = views.read_bid(file)
     with reading(home) as tx:
-        if (person := _holder(tx, own)).firm != form.member:
+        if (person := holder_of(tx, own)).firm != form.member:
             raise Refusal(f"{person.id} is not enrolled to bid for {form.member}.")
         action = actions.signed_bid(tx, form.auction, person, own, form.ask, form.percent)
     if out:

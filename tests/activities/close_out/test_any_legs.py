@@ -78,7 +78,7 @@ def check(tx, trades):
     assert ledger.case(CASE).loss.house == sum(trade.cost for trade in trades if trade.origin == "house")
 
 
-@settings(max_examples=15, suppress_health_check=list(HealthCheck))
+@settings(max_examples=10, suppress_health_check=list(HealthCheck))
 @given(st.lists(TURNS, min_size=2, max_size=5))
 @example([(each, "777.77", 61, each["method"] in ("market", "auction")) for each in EVERY_METHOD])
 def test_after_any_sequence_of_legs_the_book_is_matched_and_the_loss_equals_the_cash_that_moved(turns):

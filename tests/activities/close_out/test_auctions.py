@@ -87,7 +87,7 @@ def test_each_lot_has_its_own_auction_and_only_an_unsold_one_gets_another_round(
     lots = [{"name": "swaps", "symbols": [SWAP], "reserve": "500"}, {"name": "rest"}]
     bench.carry_out({"method": "auction", "lots": lots, "invite": ["BRVO"]})
     files = bench.read(lambda tx: [make(tx, "A-0001", "BRVO") for make in (views.portfolio_csv, views.bid_template)])
-    assert [file.decode().split()[1:] for file in files] == [[f"{SWAP},swap,1,40,90250"], ["A-0001,BRVO,100,"]]
+    assert [file.decode().replace('"', "").split()[1:] for file in files] == [[f"{SWAP},swap,1,40,90250"], ["A-0001,BRVO,100,"]]
     form = views.read_bid(Rows("bid", [{"auction": "A-0001", "member": "BRVO", "percent": "100", "ask": "501"}]))
     assert form.ask == 501_00
     bench.bid("BRVO", 501)
