@@ -9,7 +9,6 @@ from activities.steps import Step, step
 from playbook.gates import Proposal
 from playbook.model import Record
 from playbook.money import Cents, Money, rounded
-from playbook.positions import margined
 from playbook.records import Case
 from store.records import Notice
 from store.transaction import Transaction
@@ -30,7 +29,7 @@ class CftcFacts(Record):
 
 
 def take_facts(tx: Transaction, case: Case, obligation: Cents) -> None:
-    held = margined(tx.positions, [(case.member, origin) for origin in case.origins])
+    held = tx.held_by(case.portfolios)
     gross = held.group_by("symbol").agg(pl.col("quantity").abs().sum(), pl.len()).sort("symbol")
     rows = [(tx.book.contracts[symbol], lots, trades) for symbol, lots, trades in gross.iter_rows()]
     swaps = [row for row in rows if row[0].kind == "swap"]

@@ -1,11 +1,11 @@
 """What follows from any change, whoever makes it: calls are noticed, payouts ordered, and workflows told."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
-from activities import calls, notices, settlement, tasks
+from activities import calls, contract_watch, notices, settlement, tasks
 from activities.steps import EVERYTHING
 from playbook import haircuts
 from playbook.gates import Gate
@@ -17,9 +17,6 @@ from store.database import Store
 from store.records import Book, Day, Marking, Notice
 from store.transaction import Transaction
 
-RULES: list[Callable[[Transaction], None]] = []
-"""Further consequences, which the steps' own modules add."""
-
 
 @contextmanager
 def transaction(
@@ -29,8 +26,7 @@ def transaction(
     with store.write(actor, now) as tx:
         yield tx
         tx.actor = "system"
-        for rule in RULES:
-            rule(tx)
+        contract_watch.keep_watch(tx)
         if "ledger" in vars(tx):
             haircuts.pay_collects(tx.ledger)
             calls.announce(tx)

@@ -109,14 +109,11 @@ def _send_statements(tx: Transaction, recovery: Recovery, cycle: Cycle, shares: 
     for call in calls.receivables(tx.ledger):
         if not call.joined:
             owed[call.member].append(call)
-    customers = {str(key[0]): rows for key, rows in shares.partition_by("member", as_dict=True).items()}
-
-    def lines(member: str) -> str:
-        rows = customers[member].drop("member").iter_rows() if member in customers else ()
-        return "\n".join(f"  {name}: gain {pretty(gain)}, haircut {pretty(cut)}" for name, gain, cut in rows)
-
+    gain, cut = (pl.col(name).cast(pl.Decimal(38, 2)) / 100 for name in ("gain", "haircut"))
+    lines = shares.select("member", line=pl.format("  {}: gain {}, haircut {}", "account", gain, cut))
+    customers = dict(lines.group_by("member").agg(pl.col("line").str.join("\n")).iter_rows())
     members = (member for member in tx.ledger.members.values() if member.fcm)
-    each = {m.id: {"cycle": cycle, "calls": owed[m.id], "customers": lines(m.id)} for m in members}
+    each = {m.id: {"cycle": cycle, "calls": owed[m.id], "customers": customers.get(m.id)} for m in members}
     notices.send(tx, recovery.id, "3.9", "statement", each)
 
 

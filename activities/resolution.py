@@ -14,7 +14,6 @@ from playbook.gates import Gate, Proposal
 from playbook.ledger import BANK, account, added
 from playbook.model import Refusal
 from playbook.money import Funds, plain_shares, pretty
-from playbook.positions import margined
 from playbook.records import Case
 from playbook.requests import Suspend
 from playbook.tasks import Task
@@ -124,11 +123,7 @@ class ResolveDefault(Motion):
             *(task.id for task in tx.all(Task).values() if task.workflow == case.id and task.is_open),
             *(["its loss"] if not case.is_met else []),
             *(["its calls"] if any(c.case == case.id and is_running(c) for c in ledger.calls.values()) else []),
-            *(
-                ["its open positions"]
-                if margined(tx.positions, [(case.member, o) for o in case.origins]).height
-                else []
-            ),
+            *(["its open positions"] if tx.held_by(case.portfolios).height else []),
             *([case.recovery] if case.recovery and ledger.recoveries[case.recovery].stage != "closed" else []),
         ]
         if unfinished:

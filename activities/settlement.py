@@ -14,7 +14,7 @@ from playbook.books import VARIATION
 from playbook.calendar import at, day_of
 from playbook.model import Refusal
 from playbook.money import plain
-from playbook.positions import gain_per_lot, gains, held_by, margined
+from playbook.positions import gain_per_lot, gains, held_by
 from playbook.requests import FetchSettlement, Receipt, Settlement
 from playbook.tasks import Task
 from playbook.terms import terms_for
@@ -26,7 +26,7 @@ from store.transaction import Transaction
 
 
 def open_in_default(tx: Transaction) -> pl.DataFrame:
-    return margined(tx.positions, tx.ledger.portfolios_in_default())
+    return tx.held_by(tuple(tx.ledger.portfolios_in_default()))
 
 
 def _next_day(tx: Transaction, marking: Marking) -> date | None:

@@ -10,6 +10,7 @@ from playbook.ledger import BANK, MARKET, Ledger, added, suspense
 from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import Cents, pro_rata
+from playbook.pro_rata_tables import pro_rata_within
 from playbook.records import Cycle, Recovery
 from playbook.waterfall import CLEARINGHOUSE
 
@@ -135,13 +136,11 @@ def contribute(ledger: Ledger, number: str, member: str, amount: Cents) -> None:
 def customer_shares(variation: pl.DataFrame, haircuts: Mapping[str, Cents]) -> pl.DataFrame:
     """Pass each customer portfolio's haircut on to its accounts that gained, pro rata."""
     gained = variation.filter(pl.col("origin") == "customer", pl.col("amount") > 0)
-    shares = [gained.clear().with_columns(haircut=pl.lit(0, pl.Int64))]
-    for (member,), accounts in gained.partition_by("member", as_dict=True).items():
-        if haircut := haircuts.get(f"{member}/customer"):
-            names = accounts["account"].to_list()
-            parts = pro_rata(haircut, dict(zip(names, accounts["amount"].to_list(), strict=True)))
-            shares.append(accounts.with_columns(haircut=pl.Series([parts.get(n, 0) for n in names], dtype=pl.Int64)))
-    return pl.concat(shares).select("member", "account", gain="amount", haircut="haircut")
+    cuts = {key.removesuffix("/customer"): cut for key, cut in haircuts.items() if key.endswith("/customer")}
+    gained = gained.filter(pl.col("member").is_in(list(cuts))).sort("member", "account")
+    return gained.select(
+        "member", "account", gain="amount", haircut=pro_rata_within(gained, "member", cuts, pl.col("amount"))
+    )
 
 
 def pay_collects(ledger: Ledger) -> None:

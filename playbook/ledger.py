@@ -122,7 +122,7 @@ class Ledger:
         return next((case for case in self.cases.values() if case.member == member and case.in_default), None)
 
     def portfolios_in_default(self) -> dict[tuple[str, Origin], str]:
-        return {(c.member, origin): c.id for c in self.defaults() if c.in_default for origin in c.origins}
+        return {portfolio: case.id for case in self.defaults() if case.in_default for portfolio in case.portfolios}
 
     def survivors(self) -> dict[str, Member]:
         failed = {case.member for case in self.cases.values() if case.in_default}

@@ -101,6 +101,10 @@ class Case(Record):
         return ("house", "customer") if self.customer_in_default else ("house",)
 
     @property
+    def portfolios(self) -> tuple[tuple[str, Origin], ...]:
+        return tuple((self.member, origin) for origin in self.origins)
+
+    @property
     def is_met(self) -> bool:
         return self.met_revision == self.revision and not self.surplus_wanted
 

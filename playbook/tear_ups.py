@@ -11,7 +11,8 @@ from playbook.ledger import Ledger, account
 from playbook.members import Id
 from playbook.model import Frozen
 from playbook.money import pro_rata
-from playbook.positions import ACCOUNT, Portfolio, held_by, margined, net_by_symbol
+from playbook.positions import ACCOUNT, Portfolio, closing, held_by, margined, net_by_symbol
+from playbook.pro_rata_tables import pro_rata_within
 
 
 class Offer(Frozen):
@@ -52,36 +53,32 @@ def tear_up(
     if symbols is not None:
         failed = failed.filter(pl.col("symbol").is_in(list(symbols)))
     net = net_by_symbol(failed)
-    changes = [POSITIONS.to_frame()]
-    torn: dict[str, int] = {}
-    for (name,), accounts in opposite(positions, in_default, net).partition_by("symbol", as_dict=True).items():
-        symbol, ids = str(name), accounts["id"].to_list()
-        held = dict(zip(ids, accounts["quantity"].abs().to_list(), strict=True))
-        offered = {f"{o.member}/{o.account}": o.quantity for o in offers if o.symbol == symbol}
-        offered = {party: min(lots, held.get(party, 0)) for party, lots in offered.items()}
-        lots = pro_rata(abs(net[symbol]), offered, offered)
-        if compulsory:
-            held.update({party: held[party] - given for party, given in lots.items()})
-            rest = min(abs(net[symbol]) - sum(lots.values()), sum(held.values()))
-            lots |= {party: lots.get(party, 0) + taken for party, taken in pro_rata(rest, held).items()}
-        sign = 1 if net[symbol] > 0 else -1
-        torn[symbol] = sum(lots.values()) * sign
-        quantity = pl.Series([lots.get(party, 0) * sign for party in ids], dtype=pl.Int64)
-        changes.append(accounts.with_columns(quantity=quantity, collateralized=False).select(POSITIONS.names()))
+    accounts = _volunteered(opposite(positions, in_default, net), offers, net)
+    lots, left = pl.col("lots"), pl.col("quantity").abs() - pl.col("lots")
+    if compulsory:
+        sums = accounts.group_by("symbol").agg(lots.sum(), left.sum().alias("left")).iter_rows()
+        rest = {symbol: min(abs(net[symbol]) - given, held) for symbol, given, held in sums}
+        accounts = accounts.with_columns(lots=lots + pro_rata_within(accounts, "symbol", rest, left))
+    taken = accounts.filter(lots > 0).with_columns(quantity=-pl.col("quantity").sign() * lots, collateralized=False)
+    changes, torn = [taken.select(POSITIONS.names())], net_by_symbol(taken)
     whole = [s for s in failed["symbol"].unique() if torn.get(s, 0) == net.get(s, 0) and (compulsory or s in torn)]
     changes.append(failed.filter(pl.col("symbol").is_in(whole)).with_columns(-pl.col("quantity")))
-    changes.extend(closing(failed, symbol, lots) for symbol, lots in torn.items() if symbol not in whole)
+    changes.append(closing(failed, {symbol: ended for symbol, ended in torn.items() if symbol not in whole}))
     return pl.concat(changes).filter(pl.col("quantity") != 0)
 
 
-def closing(positions: pl.DataFrame, symbol: str, lots: int) -> pl.DataFrame:
-    """The changes that close `lots` of a symbol, long if positive, taking the rows in their order."""
-    quantity = pl.col("quantity")
-    rows = positions.filter(pl.col("symbol") == symbol, quantity.sign() == (1 if lots > 0 else -1))
-    before = quantity.abs().cum_sum() - quantity.abs()
-    return rows.with_columns(quantity=-(abs(lots) - before).clip(0, quantity.abs()) * quantity.sign()).filter(
-        quantity != 0
-    )
+def _volunteered(accounts: pl.DataFrame, offers: Sequence[Offer], net: dict[str, int]) -> pl.DataFrame:
+    """The accounts with the `lots` that each gives of its own will: pro rata, if too much is offered."""
+    wanted = {(offer.symbol, f"{offer.member}/{offer.account}"): offer.quantity for offer in offers}
+    offering = accounts.with_row_index().filter(pl.col("id").is_in([party for _, party in wanted]))
+    lots = pl.zeros(accounts.height, pl.Int64, eager=True)
+    for (symbol,), its in offering.partition_by("symbol", as_dict=True).items():
+        offered = {
+            party: min(wanted.get((symbol, party), 0), abs(held)) for party, held in its["id", "quantity"].rows()
+        }
+        given = pro_rata(abs(net[symbol]), offered, offered)
+        lots.scatter(its["index"], [given.get(party, 0) for party in its["id"]])
+    return accounts.with_columns(lots=lots)
 
 
 def release_collateral(ledger: Ledger, recovery: str) -> None:

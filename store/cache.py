@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
-from threading import Lock
+from threading import RLock
 from typing import Any, TypeVar
 
 import polars as pl
@@ -14,7 +14,7 @@ from store import schema
 
 R = TypeVar("R", bound=Record)
 BALANCES = "balances"
-_FRAMES_KEPT = 3
+_FRAMES_KEPT = 10
 
 _records, _postings = schema.records.c, schema.postings.c
 _CHANGED_RECORDS = (
@@ -34,7 +34,7 @@ class Cache:
     def __init__(self) -> None:
         self._tables: dict[str, tuple[int, dict[str, Any]]] = {}
         self._frames: OrderedDict[str, pl.DataFrame] = OrderedDict()
-        self._lock = Lock()
+        self._lock = RLock()
         self.seen = (0, "")
         """The latest version that this cache may hold anything of, and its stamp."""
 

@@ -22,6 +22,7 @@ from playbook.ledger import Ledger
 from playbook.members import Member
 from playbook.model import Record, Refusal
 from playbook.money import Cents, plain, pretty
+from playbook.positions import Portfolio, margined
 from playbook.records import Call, Case, Period, Recovery, Rules
 from playbook.roster import Person
 from store import schema
@@ -147,6 +148,10 @@ class Transaction:
     @property
     def positions(self) -> pl.DataFrame:
         return self.frame(self.book.positions) if self.book.positions else POSITIONS.to_frame()
+
+    def held_by(self, portfolios: tuple[Portfolio, ...]) -> pl.DataFrame:
+        """What these portfolios hold inside the plan. Steps ask often, so it is worked out once for each snapshot."""
+        return self._cache.frame(f"{self.book.positions} {portfolios}", lambda: margined(self.positions, portfolios))
 
     def money(self, amount: Cents) -> str:
         return f"{self.book.currency} {pretty(amount)}"

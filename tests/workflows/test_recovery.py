@@ -107,4 +107,4 @@ async def test_the_board_sets_the_scope_and_sees_who_loses_which_lots(tmp_path):
     assert net_by_symbol(positions) == {}
     assert positions.filter(member="ALFA", origin="house").is_empty()
     statement = next(notice for notice in notices.values() if (notice.kind, notice.to) == ("statement", "BRVO"))
-    assert "C1: gain 310,000.00, haircut" in statement.text
+    assert "C1: gain 310000.00, haircut" in statement.text

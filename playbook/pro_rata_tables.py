@@ -1,0 +1,28 @@
+"""`money.pro_rata` for hundreds of thousands of accounts at once. A property test holds the two equal."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+
+def pro_rata_within(rows: pl.DataFrame, group: str, totals: Mapping[str, int], weight: pl.Expr) -> pl.Series:
+    """Each row's share of its group's total. Within a group the rows are in order of id, since ties go to the first."""
+    if rows.is_empty():
+        return pl.Series("share", [], pl.Int64)
+    total = pl.col(group).replace_strict(totals, default=0, return_dtype=pl.Int64)
+    exact, whole = pl.col("total").cast(pl.Int128) * pl.col("weight"), pl.col("weight").sum().over(group).clip(1)
+    odd = pl.col("total") - pl.col("share").sum().over(group)
+    return (
+        rows.lazy()
+        .select(group, total=total, weight=weight)
+        .with_columns(exact=exact, whole=whole.cast(pl.Int128))
+        .with_columns(
+            share=(pl.col("exact") // pl.col("whole")).cast(pl.Int64),
+            remainder=(pl.col("exact") % pl.col("whole")).cast(pl.Int64),
+        )
+        .select(
+            pl.col("share") + (((-pl.col("remainder")).rank("ordinal").over(group) <= odd) & (pl.col("weight") > 0))
+        )
+        .collect()
+        .to_series()
+    )
