@@ -7,6 +7,7 @@ from pydantic import Field
 
 from activities.actions import Action, Done
 from playbook.calendar import Instant, spoken
+from playbook.gates import Gate
 from playbook.model import Frozen, Record, Refusal
 from playbook.roster import Role
 from store.transaction import Transaction
@@ -26,6 +27,7 @@ class Pace(Record):
     """How the clock is to move. The process that runs the drill moves it."""
 
     id: str = "pace"
+    begun: bool = False
     paused: bool = True
     speed: float = 1
     jump: Literal["next"] | Instant | None = None
@@ -35,8 +37,11 @@ class Pace(Record):
 class Participant(Record):
     """A part that a person plays, under its id on the roster."""
 
-    role: Role
+    name: str = ""
     member: str = ""
+    since: Instant
+    since_wall_time: Instant
+    """What was done in this part's name before then was the script's doing."""
     invitation: str = ""
     """What became of it. Empty while it is still to be sent."""
     confirmed_wall_time: Instant | None = None
@@ -53,6 +58,17 @@ class SignedOff(Record):
 
 def pace_of(tx: Transaction) -> Pace:
     return tx.all(Pace).get("pace") or Pace()
+
+
+def has_begun(tx: Transaction) -> bool:
+    """Until then the scenario holds back, so that invitations can go out days ahead."""
+    return pace_of(tx).begun or bool(tx.all(Gate))
+
+
+def _begin(tx: Transaction) -> None:
+    if not has_begun(tx):
+        tx.put(pace_of(tx).but(begun=True))
+        tx.note("drill.under-way", "3.3", "", "The facilitator begins the scenario")
 
 
 def members_played(tx: Transaction) -> set[str]:
@@ -85,6 +101,16 @@ class DrillAction(Action):
         raise NotImplementedError
 
 
+class BeginDrill(DrillAction):
+    """Let the scenario's first events happen. The clock stays paused."""
+
+    verb = "begin-drill"
+
+    def play(self, tx: Transaction) -> Done:
+        _begin(tx)
+        return Done(message=f"The drill is under way, at {spoken(tx.now)}.")
+
+
 class PauseClock(DrillAction):
     """Stop the drill's clock. People can still decide and act."""
 
@@ -103,6 +129,7 @@ class RunClock(DrillAction):
     """Minutes of the drill to one real minute. Left out, the speed stays as it was."""
 
     def play(self, tx: Transaction) -> Done:
+        _begin(tx)
         pace = tx.put(pace_of(tx).but(paused=False, speed=self.speed or pace_of(tx).speed))
         summary = f"The clock runs at {pace.speed:,.10g} × real time"
         tx.note("drill.running", "3.3", "", summary)
@@ -117,6 +144,9 @@ class JumpClock(DrillAction):
     """Go on to this time, through every deadline before it."""
 
     def play(self, tx: Transaction) -> Done:
+        if not (has_begun(tx) or self.to):
+            return BeginDrill().play(tx)
+        _begin(tx)
         pace = pace_of(tx)
         if self.to and self.to <= tx.now:
             raise Refusal(f"to: the clock only goes forward, and stands at {spoken(tx.now)}.")

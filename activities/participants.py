@@ -9,6 +9,7 @@ from activities.injections import befallen
 from activities.payments import RecordPayment
 from playbook.calendar import spoken
 from playbook.edition import Committee, Officer
+from playbook.gates import Gate
 from playbook.model import Refusal
 from playbook.money import Funds
 from playbook.roster import Person
@@ -23,11 +24,14 @@ class Invitation(DrillAction):
 
     def _take_part(self, tx: Transaction, person: Person, member: str = "") -> bool:
         """The script loses the part's key, so that it can sign nothing in a person's name. True if the part is new."""
-        played = person.but(key=None, name=self.name or person.name, email=self.email or person.email)
-        if played != tx.all(Person).get(person.id):
-            roster.record(tx, played, f"{person.id} is played by {played.name or 'a person'}")
         known = tx.all(Participant).get(person.id)
-        tx.put((known or Participant(id=person.id, role=person.roles[0], member=member)).but(invitation=""))
+        part = known or Participant(id=person.id, member=member, since=tx.now, since_wall_time=tx.wall_time)
+        part = tx.put(part.but(name=self.name or part.name, invitation=""))
+        # Votes are shown under the roster's name, and those that a script cast must not get a person's.
+        has_voted = any(vote.person == person.id for gate in tx.all(Gate).values() for vote in gate.votes)
+        played = person.but(key=None, name=person.name if has_voted else part.name, email=self.email or person.email)
+        if played != tx.all(Person).get(person.id):
+            roster.record(tx, played, f"{person.id} is played by {part.name or 'a person'}")
         return not known
 
 

@@ -112,12 +112,22 @@ class YearlyRecord(Frozen):
     previous: Figures | None
 
 
+class SignedRecord(Record):
+    """The record as it was signed. Nothing that is done in the drill afterwards changes it."""
+
+    id: str = "signed"
+    record: YearlyRecord
+
+
 def yearly_record(tx: Transaction) -> YearlyRecord:
+    if signed := tx.all(SignedRecord).get("signed"):
+        return signed.record
     journal = tx.journal()
     gates = [gate for gate in tx.all(Gate).values() if gate.name != "sign-off"]
     people = {*tx.all(Participant), *(vote.person for gate in gates for vote in gate.votes if vote.via == "console")}
-    responses = sorted(_responses(tx, gates, journal, people), key=lambda each: each.person)
-    active = {each.person for each in responses} | {entry.actor for entry in journal if not _is_about_the_test(entry)}
+    responses = sorted(_responses(tx, gates, journal), key=lambda each: each.person)
+    active = {each.person for each in responses}
+    active |= {entry.actor for entry in journal if _is_a_persons(tx, entry) and not _is_about_the_test(entry)}
     players = [_player(tx, p, gates, p.id in active) for p in tx.all(Person).values() if p.id in people]
     deadlines = sorted(_deadlines(tx, gates), key=lambda each: each.due)
     cited = {entry.section for entry in journal if SHOWN_BY.get(entry.section, entry.event) == entry.event}
@@ -149,6 +159,11 @@ def yearly_record(tx: Transaction) -> YearlyRecord:
     )
 
 
+def _is_a_persons(tx: Transaction, entry: Entry) -> bool:
+    part = tx.all(Participant).get(entry.actor)
+    return part is not None and part.since_wall_time <= entry.wall_time
+
+
 def _is_about_the_test(entry: Entry) -> bool:
     """Signing in, or signing the record off, is not taking part."""
     return not entry.case or entry.section in ("1", "3.3")
@@ -157,10 +172,11 @@ def _is_about_the_test(entry: Entry) -> bool:
 def _player(tx: Transaction, person: Person, gates: Sequence[Gate], active: bool) -> Player:
     part = tx.all(Participant).get(person.id)
     confirmed = part.confirmed_wall_time if part else None
-    overdue = (gate.but(state="open") for gate in gates if gate.state != "withdrawn" and _state(tx, gate) == "missed")
+    theirs = (gate for gate in gates if gate.state != "withdrawn" and not (part and gate.due <= part.since))
+    overdue = (gate.but(state="open") for gate in theirs if _state(tx, gate) == "missed")
     return Player(
         id=person.id,
-        name=person.name,
+        name=part.name if part else person.name,
         role=", ".join(person.roles),
         member=part.member if part else "",
         took_part=active or bool(confirmed),
@@ -169,42 +185,44 @@ def _player(tx: Transaction, person: Person, gates: Sequence[Gate], active: bool
     )
 
 
-def _response(person: str, to: str, what: str, asked: datetime, answered: datetime, target: timedelta) -> Response:
-    seconds = max(round((answered - asked).total_seconds()), 0)
-    return Response(person=person, to=to, what=what, seconds=seconds, target_seconds=round(target.total_seconds()))
-
-
-def _responses(tx: Transaction, gates: Sequence[Gate], journal: list[Entry], people: set[str]) -> Iterator[Response]:
+def _responses(tx: Transaction, gates: Sequence[Gate], journal: list[Entry]) -> Iterator[Response]:
     """The target is the time that the policy or the plan gave, taken as real time."""
+    parts = tx.all(Participant)
+
+    def response(person: str, to: str, what: str, asked: datetime, answered: datetime, target: timedelta) -> Response:
+        taken = answered - max(asked, parts[person].since_wall_time if person in parts else asked)
+        seconds, allowed = max(round(taken.total_seconds()), 0), round(target.total_seconds())
+        return Response(person=person, to=to, what=what, seconds=seconds, target_seconds=allowed)
+
     for gate in gates:
         for vote in gate.votes:
-            if vote.person in people:
+            if vote.via == "console" or (vote.person in parts and parts[vote.person].since_wall_time <= vote.wall_time):
                 asked, target = gate.opened_wall_time, gate.due - gate.opened_at
-                yield _response(vote.person, gate.id, gate.proposal.title, asked, vote.wall_time, target)
+                yield response(vote.person, gate.id, gate.proposal.title, asked, vote.wall_time, target)
     asked_at: dict[str, datetime] = {}
     auctions: dict[str, Entry] = {}
     bidders: set[tuple[str, int]] = set()
-    for entry in journal if people else ():
+    for entry in journal if parts else ():
         if entry.event == "call.made" and isinstance(listed := entry.data["calls"], list):
             asked_at |= {str(line).split()[0]: entry.wall_time for line in listed}
         elif entry.event in ("task.opened", "alert") and "task" in entry.data:
             asked_at[str(entry.data["task"])] = entry.wall_time
-        elif entry.event == "task.done" and entry.actor in people:
+        elif entry.event == "task.done" and _is_a_persons(tx, entry):
             task = tx.get(Task, str(entry.data["task"]))
             asked = asked_at.get(task.id, task.opened_wall_time)
-            yield _response(entry.actor, task.id, task.title, asked, entry.wall_time, task.due - task.opened_at)
-        elif entry.event == "drill.wire" and entry.actor in people and entry.data["call"] in asked_at:
+            yield response(entry.actor, task.id, task.title, asked, entry.wall_time, task.due - task.opened_at)
+        elif entry.event == "drill.wire" and _is_a_persons(tx, entry) and entry.data["call"] in asked_at:
             call = tx.ledger.calls[str(entry.data["call"])]
             what, asked = f"Pay its {call.kind} call", asked_at.pop(call.id)
-            yield _response(entry.actor, call.id, what, asked, entry.wall_time, call.due - call.noticed_at)
+            yield response(entry.actor, call.id, what, asked, entry.wall_time, call.due - call.noticed_at)
         elif entry.event == "auction.opened":
             auctions[entry.case] = entry
-        elif entry.event in ("auction.bid", "auction.declined") and entry.actor in people:
+        elif entry.event in ("auction.bid", "auction.declined") and _is_a_persons(tx, entry):
             opened = auctions[entry.case]
             if (entry.actor, opened.seq) not in bidders:
                 bidders.add((entry.actor, opened.seq))
                 what, target = "Bid or decline in the auction", chicago(str(opened.data["closes"])) - opened.at
-                yield _response(entry.actor, entry.case, what, opened.wall_time, entry.wall_time, target)
+                yield response(entry.actor, entry.case, what, opened.wall_time, entry.wall_time, target)
 
 
 def _state(tx: Transaction, awaited: Awaited) -> Literal["met", "missed", "running"]:

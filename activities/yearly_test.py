@@ -10,7 +10,7 @@ from activities.actions import Action, Done, TableInput, Text
 from activities.facilitation import DrillAction, SignedOff, require_drill, stop_clock
 from activities.motions import Motion
 from activities.steps import EVERYTHING, Step, step
-from activities.yearly_record import SECTIONS, Figures, Finding, PreviousTest, in_words, yearly_record
+from activities.yearly_record import SECTIONS, Figures, Finding, PreviousTest, SignedRecord, in_words, yearly_record
 from playbook.calendar import day_of
 from playbook.gates import Gate, Proposal
 from playbook.model import Frozen, Record, Refusal
@@ -159,6 +159,7 @@ class AskForSignOff(Motion, DrillAction):
         figures = yearly_record(tx).figures
         stop_clock(tx, "for good")
         tx.put(SignedOff(held_on=figures.held_on, by=by, wall_time=tx.wall_time))
+        tx.put(SignedRecord(record=yearly_record(tx)))
         summary = f"The test of {figures.held_on} is signed off by {', '.join(by)}"
         tx.note("test.signed-off", "3.3", motion, summary, **dict(_SignOffEntry(gate=gate.id, by=by, figures=figures)))
         return summary

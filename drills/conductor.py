@@ -10,7 +10,7 @@ from sqlalchemy.exc import OperationalError
 from temporalio.service import RPCError
 
 from activities.calls import collect_calls, is_running
-from activities.facilitation import FACILITATOR, Pace, SignedOff, Stop, pace_of, stop_clock
+from activities.facilitation import FACILITATOR, Pace, SignedOff, Stop, has_begun, pace_of, stop_clock
 from activities.steps import STEPS, summary_of
 from activities.tasks import carry_out
 from activities.yearly_test import open_sign_offs, sign_anew
@@ -68,11 +68,11 @@ class Conductor:
             entries = await self.installation.read(lambda tx: tx.journal(self._seen))
             if voted_in := {entry.case for entry in entries if entry.event == "gate.vote"}:
                 self.driver.stir(*voted_in)
-            if entries and await self.installation.read(open_sign_offs):
+            if entries and await self.installation.read(lambda tx: bool(open_sign_offs(tx))):
                 await self.installation.write(FACILITATOR, sign_anew)
             self._seen = entries[-1].seq if entries else self._seen
-            if not await self.installation.read(lambda tx: bool(tx.all(SignedOff))):
-                await self.driver.catch_up()
+            playing = await self.installation.read(lambda tx: has_begun(tx) and not tx.all(SignedOff))
+            await (self.driver.catch_up() if playing else self.driver.rest())
             if self._on_rest:
                 await self._on_rest()
             self._at_rest = version
@@ -128,12 +128,15 @@ class Conductor:
         """Deadlines and planned events. A reminder is neither, and a jump goes through it."""
         gates = [gate for gate in tx.all(Gate).values() if gate.state == "open"]
         tasks = [task for task in tx.all(Task).values() if task.is_open]
-        ahead = [(gate.due, f"Due: {gate.proposal.title}") for gate in gates]
-        ahead += [(task.due, f"Due: {task.title}") for task in tasks]
-        ahead += [(c.due, f"Due: the {c.kind} calls of {c.case}") for c in tx.ledger.calls.values() if is_running(c)]
+        ahead = [(gate.due, f"the deadline of “{gate.proposal.title}”") for gate in gates]
+        ahead += [(task.due, f"the deadline of “{task.title}”") for task in tasks]
+        calls = filter(is_running, tx.ledger.calls.values())
+        ahead += [(call.due, f"the deadline of the {call.kind} calls of {call.case}") for call in calls]
         ahead += self.driver.script.agenda(tx)
         listed = {each.step.split("/")[1] for each in (*gates, *tasks) if each.step}
         listed |= {collect_calls.__name__, carry_out.__name__}
         timers = (pause for pause in self.driver.pauses() if pause.step not in listed)
-        ahead += [(pause.until, f"The end of: {summary_of(STEPS[pause.step])}") for pause in timers if pause.until]
+        ahead += [
+            (pause.until, summary_of(STEPS[pause.step]).removeprefix("Wait for ")) for pause in timers if pause.until
+        ]
         return (Stop(at=when, what=what) for when, what in ahead if tx.now < when <= self.driver.horizon)

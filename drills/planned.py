@@ -33,12 +33,12 @@ def planned(tx: Transaction, drill: Drill) -> Iterator[Planned]:
     moved = {move.day: ScriptedCycle(date=move.day) for move in injections.in_force(tx, "price-move") if move.day}
     for day, cycle in (moved | {cycle.date: cycle for cycle in scenario.cycles}).items():
         when = max(at(day, tx.ledger.calendar.settlement_cycle), cycle.arrives or drill.begins)
-        yield Planned(when, f"The settlement of {day}", Act(f"cycle/{day}", OPERATOR, partial(_settle, cycle)))
+        yield Planned(when, f"the settlement of {day}", Act(f"cycle/{day}", OPERATOR, partial(_settle, cycle)))
     for n, default in sorted(enumerate(scenario.defaults), key=lambda each: (each[1].at, each[1].member)):
         yield Planned(default.at, f"{default.member} fails", Act(f"default/{n}", OPERATOR, partial(_fail, default)))
     for n, (when, action) in enumerate(drill.events):
         actor = FACILITATOR if action.roles == (FACILITATOR,) else OPERATOR
-        yield Planned(when, f"The scenario's event {action.verb}", Act(f"event/{n}", actor, action.apply))
+        yield Planned(when, f"the scenario's event {action.verb}", Act(f"event/{n}", actor, action.apply))
 
 
 def scripted_default(tx: Transaction, drill: Drill, case: Case) -> ScriptedDefault | None:
@@ -61,3 +61,5 @@ def _fail(default: ScriptedDefault, tx: Transaction) -> None:
     injections.fail(tx, OpenDefault(member=default.member, ground=default.ground, source=default.source, **unpaid))
     if case and case.status == "declared" and default.close_out != ScriptedCloseOut():
         close_out_script.propose_again(tx, tx.ledger.cases[case.id], default.close_out)
+    elif not case:
+        close_out_script.propose_early(tx, default.member, default.close_out)

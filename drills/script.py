@@ -59,7 +59,8 @@ class Script:
     def agenda(self, tx: Transaction) -> list[tuple[datetime, str]]:
         """The same, with what it is."""
         ahead = [(each.at, each.what) for each in planned(tx, self.drill)]
-        ahead += [(when, "Scripted members pay") for when, _ in self._payments(tx)]
+        ahead += [(when, "scripted members pay") for when, _ in self._payments(tx)]
+        ahead += self.drill.endings
         ahead += [(each.until, f"{each.subject} is back") for each in in_force(tx, "absence") if each.until]
         return [(when, what) for when, what in ahead if when > tx.now]
 

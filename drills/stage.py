@@ -52,7 +52,7 @@ class Stage:
         doing = asyncio.create_task(work)
         try:
             while not (await asyncio.wait([doing], timeout=0.5))[0]:
-                if self.temporal._launched().poll() is not None:
+                if not self.temporal.is_running:
                     raise ConnectionError("The drill's Temporal server has stopped.")
             doing.result()
         finally:

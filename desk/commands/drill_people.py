@@ -47,7 +47,7 @@ def start(
     database: Annotated[str | None, typer.Option(help="An empty PostgreSQL database, in place of SQLite.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Hold a drill with people, on the console. The other parts are scripted. It starts paused."""
+    """Hold a drill with people, on the console. The other parts are scripted. It waits until you begin it."""
     from desk.console.server import listening
     from desk.facilitation import Arrangements, figures_of
     from desk.invitations import mail_for
@@ -85,7 +85,8 @@ async def _hold(drill: "Drill", arranged: "Arrangements", as_json: bool) -> None
     async with facilitated(drill, quiet_settings(), arranged) as room:
         invitations = arranged.folder / "invitations"
         text = (
-            f"\nDRILL: {drill.name}. The clock is paused.\nSign in as the facilitator, once: {room.link}\n"
+            f"\nDRILL: {drill.name}. The clock is paused: begin, or run it, on the console.\n"
+            f"Sign in as the facilitator, once: {room.link}\n"
             f"Invitations: {invitations}\nFrom a terminal: dmp drill status --home {arranged.folder}"
         )
         say(as_json, {"link": room.link, "invitations": invitations}, text)
@@ -129,6 +130,7 @@ def record(home: HomeOption = None, as_json: Json = False) -> None:
         table(each.columns, each.rows, each.title)
 
 
+offer(app, "begin", facilitation.BeginDrill)
 offer(app, "pause", facilitation.PauseClock)
 offer(app, "resume", facilitation.RunClock)
 offer(app, "jump", facilitation.JumpClock)

@@ -5,7 +5,7 @@ from typing import get_args
 from fastapi import APIRouter, HTTPException, Response
 
 from activities.actions import catalogue
-from activities.facilitation import DrillAction, Participant, SignedOff, pace_of
+from activities.facilitation import DrillAction, Participant, SignedOff, has_begun, pace_of
 from activities.injections import Injection, befallen
 from activities.yearly_record import SECTIONS, yearly_record
 from desk.console.site import Tab
@@ -37,9 +37,10 @@ async def controls(visit: Facilitator) -> Response:
         firms = [m.id for m in tx.ledger.members.values() if m.fcm]
         return {
             "pace": pace_of(tx),
+            "begun": has_begun(tx),
             "over": bool(tx.all(SignedOff)),
             "waits": waits(tx),
-            "parts": [(part, roster[part.id]) for part in parts.values()],
+            "parts": list(parts.values()),
             "absent": befallen(tx, "absence"),
             "staff": staff,
             "scripted": [person for person in staff if person not in parts],

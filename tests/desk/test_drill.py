@@ -6,7 +6,9 @@ from contextlib import contextmanager
 
 import httpx
 import pytest
+from typer.testing import CliRunner
 
+from desk.commands.drill import app
 from desk.commands.drill_people import _who
 from desk.facilitation import figures_of
 from desk.invitations import mail_for
@@ -27,6 +29,11 @@ def started(*arguments):
     assert drill.returncode == 0
 
 
+def command(home, words):
+    """In this process, which is quicker."""
+    return CliRunner().invoke(app, [*words.split(), "--home", str(home)], catch_exceptions=False).stdout
+
+
 def test_the_template_runs_as_it_is_scripted_and_with_people(tmp_path):
     scenario, scripted, held = dmp_json("drill", "new", tmp_path / "new")["scenario"], tmp_path / "a", tmp_path / "b"
     (default,) = dmp_json("drill", "run", scenario, "--out", scripted)["defaults"]
@@ -36,11 +43,15 @@ def test_the_template_runs_as_it_is_scripted_and_with_people(tmp_path):
     people = "--person", "cro=The risk officer <cro@clearing.example>", "--member", "BRVO"
     with started(scenario, "--out", held, *people, "--previous", scripted) as link:
         assert httpx.post(link, trust_env=False).status_code == 303
-        assert (
-            "until Wed 2027-03-10 10:30"
-            in dmp("drill", "inject", "absence", "cfo", "--hours", "1", "--home", held).stdout
-        )
-    record = dmp_json("drill", "record", "--home", held)
+        assert "until Wed 2027-03-10 10:30" in command(held, "inject absence cfo --hours 1")
+    assert "-12.5% at the settlement of 2027-03-10" in command(held, "inject price-move --percent -12.5")
+    assert "F-01" in command(held, "finding add Slow --owner Legal --due 2099-06-30")
+    command(held, "resume --speed 0.5")
+    assert "running at 0.5 × real time" in command(held, "status")
+    command(held, "pause")
+    assert json.loads(command(held, "status --json"))["pace"]["paused"]
+    assert "Not signed off" in command(held, "record")
+    record = json.loads(command(held, "record --json"))
     assert [(each["id"], each["name"]) for each in record["participants"]] == [
         ("cro", "The risk officer"),
         ("member-BRVO", ""),

@@ -1,9 +1,9 @@
-"""Drills with people, for tests. The conductor moves only when a test tells it to, by a stopwatch that the test sets."""
+"""Drills with people, for tests. The conductor moves only when told to, by a stopwatch that the test sets."""
 
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
-from activities.facilitation import FACILITATOR, JumpClock, pace_of
+from activities.facilitation import FACILITATOR, BeginDrill, JumpClock, pace_of
 from activities.participants import InviteMember, InvitePerson
 from drills.conductor import Conductor
 from drills.stage import Stage
@@ -68,4 +68,5 @@ async def holding(folder, people=(), firms=(), **keys):
         for invitation in [*(InvitePerson(role=r) for r in people), *(InviteMember(member=m) for m in firms)]:
             await stage.installation.do(FACILITATOR, invitation)
         await held.conductor.open()
+        await held.do(BeginDrill())
         yield held

@@ -1,13 +1,16 @@
 import pytest
 
+from activities.close_out import DeclineAuction, ProposeCloseOut
 from activities.facilitation import JumpClock, PauseClock, RunClock
 from activities.injections import InjectAbsence
 from activities.participants import InvitePerson, SendWire
+from activities.yearly_record import yearly_record
+from playbook.bids import Auction
 from playbook.gates import Gate
 from playbook.model import Refusal
 from playbook.tasks import Task
 from tests.drills.holding import holding
-from tests.rig import fails
+from tests.rig import POSITIONS, fails
 
 SMALL, ASSESSED = [fails("ALFA", 1_000_000)], [fails("ALFA", 40_000_000)]
 
@@ -42,7 +45,7 @@ async def test_the_clock_runs_pauses_jumps_and_survives_a_restart(tmp_path):
 
     async with holding(tmp_path, defaults=SMALL) as held:
         assert await held.wait(600) == "10 09:43"
-        assert (await held.pace()).next_stop.what.startswith("Due: Declare")
+        assert (await held.pace()).next_stop.what.startswith("the deadline of “Declare")
 
         assert await held.jump() == "10 10:00"
         assert [f"{entry.at:%H:%M}" for entry in await held.events("wait.reminded")] == ["09:45"]
@@ -105,8 +108,24 @@ async def test_scripts_vote_after_people_and_never_act_in_a_persons_name(tmp_pat
         assert {vote.via for gate in gates for vote in gate.votes if vote.person in ("cfo", "dmc-2")} == {"console"}
 
 
+async def test_an_auction_stays_open_for_a_member_who_plays_and_its_answer_is_timed(tmp_path):
+    defaults = [fails("ALFA", 0, close_out={"auction": {"bids": [{"member": "CHRL", "ask": 500_000}]}})]
+    async with holding(tmp_path, firms=["BRVO"], defaults=defaults, **POSITIONS) as held:
+        auction = await held.read(lambda tx: tx.get(Auction, "A-0001"))
+        assert (await held.pace()).next_stop.at == auction.closes_at
+        await held.do(DeclineAuction(auction=auction.id, member="BRVO"), "member-BRVO")
+        assert (await held.gate("accept-auction")).approved
+        (response,) = (await held.read(yearly_record)).responses
+        assert (response.person, response.to) == ("member-BRVO", auction.id)
+        assert response.target_seconds == (auction.closes_at - await held.read(lambda tx: tx.now)).total_seconds()
+
+
 async def test_an_operators_tasks_wait_for_the_person_who_plays_it(tmp_path):
     async with holding(tmp_path, ["operator"], defaults=SMALL) as held:
         waiting = await held.read(lambda tx: [task.title for task in tx.all(Task).values() if task.state == "manual"])
         assert "Propose the close-out" in waiting
         assert not [entry for entry in await held.read(lambda tx: tx.journal()) if entry.actor == "operator"]
+
+        await held.do(ProposeCloseOut(case="D-0001", plan={"legs": []}), "operator")
+        (response,) = (await held.read(yearly_record)).responses
+        assert (response.person, response.what, response.target_seconds) == ("operator", "Propose the close-out", 3600)

@@ -51,22 +51,17 @@ async def test_planned_events_delay_a_declaration_move_a_deadline_and_bring_two_
     assert not when(journal, "drill.refused")
 
 
-async def test_price_moves_compound_and_mark_the_positions_that_are_open_in_default(tmp_path):
+async def test_a_failed_auction_leaves_positions_open_and_price_moves_compound_on_them(tmp_path):
     events = [event(at, "inject-price-move", symbol="BTC-JUN27", percent=-1) for at in ("10 10:00", "10 11:00")]
-    result, journal = await played(tmp_path, defaults=[fails("ALFA", 0)], events=events, **POSITIONS)
-    # 6,000 lots of 0.1 fall from 90,000 to 89,100 and then to 88,209.
-    assert result["defaults"][0]["loss"] == {"house": "1074600.00"}
-    assert when(journal, "loss.marked") == ["10 15:00"]
-
-
-async def test_an_injected_failure_spoils_an_auction_that_had_a_good_bid(tmp_path):
-    close_out = {"auction": {"bids": [{"member": "BRVO", "ask": 500_000}]}}
-    events = [event("10 09:00", "inject-failed-auction")]
-    defaults = [fails("ALFA", 0, close_out=close_out)]
+    events.append(event("10 09:00", "inject-failed-auction"))
+    defaults = [fails("ALFA", 0, close_out={"auction": {"bids": [{"member": "BRVO", "ask": 500_000}]}})]
     result, journal = await played(tmp_path, defaults=defaults, events=events, **POSITIONS)
     assert when(journal, "auction.bid")
     assert len(when(journal, "drill.auction-spoiled")) == 1
     assert result["outcome"] == "positions-open"
+    # 6,000 lots of 0.1 fall from 90,000 to 89,100 and then to 88,209.
+    assert result["defaults"][0]["loss"] == {"house": "1074600.00"}
+    assert when(journal, "loss.marked") == ["10 15:00"]
 
 
 def test_a_live_store_takes_nothing_that_is_a_drills(tmp_path):

@@ -28,6 +28,7 @@ from hosting.yearly_reminder import SCHEDULE, ensure_schedule
 from playbook.calendar import CHICAGO, chicago
 from playbook.gates import Gate
 from playbook.model import Refusal
+from playbook.roster import Person
 from playbook.signatures import PrivateKey, public_key
 from store.database import Store, sqlite_url
 from store.files.sources import Upload
@@ -122,6 +123,15 @@ async def sign_off(held):
     assert "Signed off by The risk officer (cro)" in page
     assert "deputy &lt;script&gt;" in page
     assert "slip of the pen" not in page
+    record = await held.read(yearly_record)
+    assert "cro" in [vote.person for vote in await held.read(lambda tx: tx.get(Gate, "D-0001.declare").votes)]
+    assert ([each.took_part for each in record.participants if each.id == "cro"], record.figures.answers) == (
+        [False],
+        3,
+    )
+    assert await held.read(lambda tx: tx.get(Person, "cro").name) == ""
+    await held.vote("legal", "release-cftc-notice")
+    assert await held.read(yearly_record) == record
     with pytest.raises(Refusal, match="signed off"):
         await held.do(AddFinding(text="Too late", **FINDING))
 

@@ -18,7 +18,7 @@ from desk.invitations import mail_for
 from desk.report.files import record_zip
 from drills.loading import load_drill
 from hosting.settings import load_settings
-from tests.browser import DESKTOP, PHONE, chromium, faults, needs_browser, signed_in
+from tests.browser import PHONE, chromium, faults, needs_browser, signed_in
 from tests.desk.console.visiting import client_of, stranger
 from tests.rig import POSITIONS, fails, scenario
 
@@ -86,6 +86,8 @@ async def walk_every_route(room):
     open_to = {
         ("GET", "/drill"): {"facilitator"},
         ("GET", "/drill/invitation?person=cfo"): {"facilitator"},
+        ("GET", "/actions/jump-clock"): {"facilitator"},
+        ("GET", "/actions/compare-with-test"): {"facilitator"},
         ("GET", "/drill/record"): {"facilitator", "cfo", "operator"},
         ("GET", "/drill/member"): {"member-BRVO"},
         ("POST", "/drill/do/pause-clock"): {"facilitator"},
@@ -127,6 +129,9 @@ async def test_a_facilitator_runs_a_drill_in_which_a_member_pays_and_the_cro_sig
         member = await signed_in(browser, link_in(tmp_path, "member-BRVO"), PHONE)
         await press(member, "Confirm that we take part")
         await desk.get_by_text("confirmed", exact=True).wait_for()
+        assert await room.stage.installation.read(lambda tx: tx.ledger.cases) == {}
+        await press(desk, "Begin")
+        await desk.get_by_role("row").filter(has_text="assessment calls").wait_for()
 
         await desk.locator("form[action$=wire-outage] input[name=hours]").fill("0.25")
         await press(desk, "Cut the wire")
@@ -149,29 +154,24 @@ async def test_a_facilitator_runs_a_drill_in_which_a_member_pays_and_the_cro_sig
         await desk.get_by_role("row").filter(has_text=re.compile(r"^\s*cro\b.*passed on", re.DOTALL)).wait_for()
         await desk.reload()
         await shot(desk, "drill")
-        await desk.set_viewport_size(PHONE)
-        await shot(desk, "TMP-phone")
-        await shot(member, "TMP-member")
-        assert await faults(desk) == []
-        await desk.set_viewport_size(DESKTOP)
         assert await faults(desk) + await faults(member) == []
+        await desk.set_viewport_size(PHONE)
+        assert await faults(desk) == []
 
         await desk.get_by_role("link", name="Test record").click()
         await desk.get_by_label("What must be put right").fill("Legal has no deputy for the CFTC notice.")
         await desk.get_by_label("Owner").fill("General Counsel")
         await desk.get_by_label("Due, on the real calendar").fill("2099-06-30")
         await press(desk, "Add the finding")
+        assert await faults(desk) == []
         await press(desk, "Ask for the sign-off")
         gate = await desk.get_by_role("link", name=re.compile(r"M-0001\.sign-off")).get_attribute("href")
         cro = await signed_in(browser, link_in(tmp_path, "cro"), PHONE)
         await cro.goto(room.link.partition("/sign-in")[0] + gate)
         await cro.get_by_role("button", name="Approve").click()
         await desk.locator("#standing", has_text="Signed off by cro").wait_for()
-        await shot(desk, "drill-record")
 
-        await desk.set_viewport_size(PHONE)
-        for path in ("/drill/record", "/drill/invitation?person=cro", "/drill"):
-            await desk.goto(room.link.partition("/sign-in")[0] + path)
-            assert await faults(desk) == []
+        await desk.goto(room.link.partition("/sign-in")[0] + "/drill/invitation?person=cro")
+        assert await faults(desk) == []
         conducting.cancel()
     assert "Signed off by cro" in (tmp_path / "out" / "report.html").read_text()
