@@ -60,6 +60,10 @@ class EmbeddedTemporal:
     def pid(self) -> int:
         return self._launched().pid
 
+    @property
+    def is_running(self) -> bool:
+        return self._launched().poll() is None
+
     def __enter__(self) -> Self:
         self.start()
         return self

@@ -11,6 +11,7 @@ from activities import calls, cooling_off, haircuts, resolution
 from activities.relay import WORKFLOWS
 from activities.steps import EVERYTHING, Step
 from hosting.installation import Installation
+from playbook.happenings import Watch
 from playbook.tasks import Task
 from store import schema
 from store.backup import RESTORED
@@ -37,6 +38,8 @@ def _is_over(tx: Transaction, workflow: str) -> bool:
             return dropped or has_taken(tx, workflow, calls.collect_calls)
         case "S":
             return tx.get(Marking, workflow).closed
+        case "E":
+            return tx.get(Watch, workflow).closed
         case "T":
             return not tx.get(Task, workflow).is_open
     return False

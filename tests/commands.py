@@ -19,9 +19,9 @@ def run(*arguments, status=0):
     out, err, root = io.StringIO(), io.StringIO(), logging.getLogger()
     logs = root.handlers[:], root.level, structlog.get_config()
     configure_logs("info")  # A worker in this process must not log to the output that is taken here.
-    with patch.object(sys, "argv", ["dmp", *map(str, arguments)]), redirect_stdout(out), redirect_stderr(err):
-        with pytest.raises(SystemExit) as ended:
-            main()
+    line = patch.object(sys, "argv", ["dmp", *map(str, arguments)])
+    with line, redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
+        main()
     root.handlers, root.level = logs[:2]
     structlog.configure(**logs[2])
     assert (ended.value.code or 0) == status, out.getvalue() + err.getvalue()

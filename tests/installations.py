@@ -5,14 +5,21 @@ from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from temporalio.client import Client
+from temporalio.contrib.pydantic import pydantic_data_converter
+
 from activities.outside.client import Outside
 from drills.cast import Cast
+from drills.driver import Driver
+from drills.script import Script
 from drills.simulator import Simulator
+from drills.stage import prepare, simulator_for
 from hosting.embedded import EmbeddedTemporal
 from hosting.home import Home
 from hosting.installation import Installation
 from hosting.settings import Settings
 from hosting.temporal import connect
+from store.database import Store, sqlite_url
 from tests.stores import live
 from worker import working
 
@@ -39,6 +46,27 @@ async def eventually(question):
         while not (answer := await question()):
             await asyncio.sleep(0.05)
     return answer
+
+
+@asynccontextmanager
+async def own_stage(folder, drill, key, url=None, outage_limit=timedelta(minutes=10)):
+    """A drill on parts that the test chooses. Gives its driver and its simulator. Temporal is told no host's name."""
+    with EmbeddedTemporal(folder) as temporal, closing(Store(url or sqlite_url(folder / "dmp.db"))) as store:
+        prepare(store, drill, key)
+
+        def now():
+            with store.read() as tx:
+                return tx.now
+
+        simulator = simulator_for(drill, now)
+        await temporal.ready()
+        installation = Installation(store, await nameless(temporal), "dmp")
+        async with working(installation, Outside(simulator.endpoints, transport=simulator.transport), outage_limit):
+            yield Driver(installation, Script(drill, Cast(key))), simulator
+
+
+async def nameless(temporal):
+    return await Client.connect(temporal.address, data_converter=pydantic_data_converter, identity="test")
 
 
 @asynccontextmanager

@@ -99,7 +99,7 @@ def test_a_reference_counts_once_and_what_is_overpaid_is_returned(at):
     record = RecordPayment(call="C-000002", amount="700", reference="W9")
     assert "USD 100.00 was overpaid" in at(NOTICED, record.apply).message
     assert at(NOTICED, record.apply).message == "W9 was recorded before. Nothing has changed."
-    with pytest.raises(Refusal, match="recorded already, for USD 700.00, matched C-000002"):
+    with pytest.raises(Refusal, match=r"recorded already, for USD 700\.00, matched C-000002"):
         at(NOTICED, record.but(call="C-000001").apply)
     assert at(NOTICED, lambda tx: (unpaid(tx), tx.ledger.fund("CHRL", "gf_deposit"))) == ([1_000_00, 0], 3_000_600_00)
     with pytest.raises(Waiting):
