@@ -35,7 +35,8 @@ def await_contract_event(tx: Transaction, step: Step) -> str:
         return ""
     if tx.now < event.at:
         raise Waiting("book", until=event.at)
-    priced = tx.book.contracts[event.symbol].underlying or event.symbol
+    contract = tx.book.contracts[event.symbol]
+    priced = contract.underlying if contract.kind == "option" and contract.underlying else contract.symbol
     fixed = (h.price for h in tx.all(Happening).values() if (h.priced, h.event.at) == (priced, event.at))
     key = f"{event.symbol}/{event.kind}"
     tx.put(Happening(id=key, event=event, watch=watch.id, priced=priced, price=next(fixed, None)))
@@ -60,22 +61,27 @@ def send_delivery_notices(tx: Transaction, step: Step) -> None:
 @step
 def expire_contract(tx: Transaction, step: Step) -> None:
     """Take the final price, and settle the future, or exercise the option or let it lapse."""
-    happening = tx.get(Happening, step.subject)
-    if (price := happening.price) is None:
-        title = f"Record the settlement price of {happening.priced} as of {spoken(happening.event.at)}"
-        how = f"{happening.event.symbol} has expired. Use `dmp contract final-price {happening.priced} PRICE`."
-        tasks.need(tx, step, title, "3.5", instructions=how, action=RecordFinalPrice.verb)
-        raise AssertionError("The task is closed only together with its price.")
-    contract = tx.book.contracts[happening.event.symbol]
+    if (happening := tx.get(Happening, step.subject)).done:
+        return
+    if happening.price is not None:
+        _expire(tx, happening, happening.price)
+        return
+    title = f"Record the settlement price of {happening.priced} as of {spoken(happening.event.at)}"
+    how = f"{happening.event.symbol} has expired. Use `dmp contract final-price {happening.priced} PRICE`."
+    tasks.need(tx, step, title, "3.5", instructions=how, action=RecordFinalPrice.verb)
+
+
+def _expire(tx: Transaction, happening: Happening, price: Decimal) -> None:
+    contract, watch = tx.book.contracts[happening.event.symbol], happening.watch
     if contract.kind == "option":
-        future = marked(tx, step.case, happening.priced, price)
+        future = marked(tx, watch, happening.priced, price)
         what = f"{contract.symbol} expires with its future at {price}"
-        apply_to_book(tx, step.case, "expiry", what, lambda book: expiry.expire_option(book, contract, future))
+        apply_to_book(tx, watch, "expiry", what, lambda book: expiry.expire_option(book, contract, future))
     else:
         what = f"{contract.symbol} is finally settled at {price}"
-        apply_to_book(tx, step.case, "expiry", what, lambda book: expiry.settle_future(book, contract, price))
+        apply_to_book(tx, watch, "expiry", what, lambda book: expiry.settle_future(book, contract, price))
         relist(tx, contract.but(price=price))
-    tx.put(happening.but(done=True))
+    tx.put(happening.but(done=True, price=price))
 
 
 @step
@@ -99,7 +105,7 @@ def _contract(tx: Transaction, symbol: str, kind: str) -> Contract:
 def awaited(tx: Transaction, verb: str) -> tuple[Happening, Task] | None:
     """The event that waits for this action, and its task."""
     task = next((each for each in tx.all(Task).values() if each.is_open and each.action == verb), None)
-    return task and (next(each for each in tx.all(Happening).values() if not each.done), task)
+    return (next(each for each in tx.all(Happening).values() if not each.done), task) if task else None
 
 
 def _awaiting(tx: Transaction, verb: str, symbol: str, price: Decimal) -> tuple[Happening, Task]:
@@ -121,8 +127,8 @@ class RecordFinalPrice(Action):
 
     def apply(self, tx: Transaction) -> Done:
         happening, task = _awaiting(tx, self.verb, self.symbol, self.price)
-        tx.put(happening.but(price=self.price))
         tasks.finish(tx, task, f"{self.price}. {self.evidence}")
+        _expire(tx, happening, self.price)
         return Done(message=f"{happening.event.symbol} expires with {self.symbol} at {self.price}.", id=task.id)
 
 

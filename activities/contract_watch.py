@@ -2,7 +2,6 @@
 
 from playbook.happenings import Happening, Watch
 from playbook.members import ORIGINS
-from playbook.positions import margined
 from playbook.records import Case
 from playbook.terms import ContractEvent, schedule
 from store.records import Book
@@ -19,7 +18,7 @@ def next_event(tx: Transaction, watch: Watch) -> ContractEvent | None:
         return begun
     if not any(contract.terms for contract in book.contracts.values()):
         return None
-    held = margined(tx.positions, [(case.member, origin) for case in open_defaults(tx) for origin in ORIGINS])
+    held = tx.held_by(tuple((case.member, origin) for case in open_defaults(tx) for origin in ORIGINS))
     contracts = {symbol: book.contracts[symbol] for symbol in held["symbol"].unique()}
     coming = schedule(contracts, book.terms, watch.opened_at)
     return next((event for event in coming if f"{event.symbol}/{event.kind}" not in happenings), None)

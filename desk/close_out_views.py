@@ -21,7 +21,6 @@ from playbook.members import ORIGINS, Origin
 from playbook.model import Frozen, Refusal
 from playbook.money import Money, Price
 from playbook.orders import Order
-from playbook.positions import margined
 from playbook.recommendation import recommend
 from playbook.records import Case
 from playbook.tasks import Task
@@ -100,7 +99,7 @@ def progress(tx: Transaction, case: str) -> Progress:
         )
         for each in close_out.legs
     )
-    held = margined(tx.positions, [(found.member, origin) for origin in ORIGINS])
+    held = tx.held_by(tuple((found.member, origin) for origin in ORIGINS))
     net = held.group_by("origin", "symbol").agg(lots=QUANTITY.sum(), gross=QUANTITY.abs().sum())
     left = (
         Holding(**row, price=tx.book.contracts[row["symbol"]].price, in_default=row["origin"] in found.origins)
@@ -147,7 +146,7 @@ def recommendation(tx: Transaction, number: str) -> Plan:
     untried = (a for a in auctions if not any(b.replaces == a.id and b.state == "failed" for b in auctions))
     legs: list[Leg] = [Replace(auction=each.id) for each in untried if unreplaced(tx, each) and _is_latest(tx, each)]
     for origin in case.origins if not legs else ():
-        held = margined(tx.positions, [(case.member, origin)])
+        held = tx.held_by(((case.member, origin),))
         legs += recommend(origin, held, tx.positions, tx.book.contracts, survivors)
     if receiver := _receiver(tx, case):
         legs.append(Port(to=receiver))
@@ -165,7 +164,7 @@ def _is_latest(tx: Transaction, auction: Auction) -> bool:
 
 def _receiver(tx: Transaction, case: Case) -> str | None:
     """For non-defaulted customers: the FCM with the most customer margin that has not been asked yet."""
-    if case.customer_in_default or margined(tx.positions, [(case.member, "customer")]).is_empty():
+    if case.customer_in_default or tx.held_by(((case.member, "customer"),)).is_empty():
         return None
     asked = {e.leg.to for e in close_out_of(tx, case.id).legs if isinstance(e.leg, Port) and e.state == "failed"}
     willing = sorted(set(tx.ledger.survivors()) - asked)

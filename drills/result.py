@@ -67,7 +67,8 @@ class CycleResult(Frozen):
     date: date
     available: Money
     haircuts: Shares
-    customer_haircuts: Shares
+    customer_haircuts: dict[str, str]
+    """Amounts as text, made in one go: there can be one for every account."""
 
 
 class Result(Frozen):
@@ -153,14 +154,14 @@ def _auction(tx: Transaction, case: Case, origin: Origin) -> AuctionResult | Non
     return AuctionResult(cost=sum(t.cost for t in trades_of(tx, case.id) if t.auction in held), awards=awards)
 
 
-def _keyed(rows: pl.DataFrame, keys: list[str], figure: pl.Expr) -> dict[str, int]:
+def _keyed(rows: pl.DataFrame, keys: list[str], figure: pl.Expr) -> pl.DataFrame:
     sums = rows.group_by(key=pl.concat_str(keys, separator="/")).agg(figure=figure.sum())
-    sums = sums.filter(pl.col("figure") != 0).sort("key")
-    return dict(zip(sums["key"].to_list(), sums["figure"].to_list(), strict=True))
+    return sums.filter(pl.col("figure") != 0).sort("key")
 
 
 def _cycle(tx: Transaction, cycle: Cycle) -> CycleResult:
-    shares = _keyed(tx.frame(cycle.customer_haircuts), ["member", "account"], pl.col("haircut"))
+    sums = _keyed(tx.frame(cycle.customer_haircuts), ["member", "account"], pl.col("haircut"))
+    shares = dict(sums.with_columns((pl.col("figure").cast(pl.Decimal(38, 2)) / 100).cast(pl.String)).iter_rows())
     return CycleResult(date=cycle.day, available=cycle.available, haircuts=cycle.haircuts, customer_haircuts=shares)
 
 
@@ -169,4 +170,4 @@ def _torn_up(tx: Transaction) -> dict[str, int]:
     if not partial:
         return {}
     lots = pl.concat([tx.frame(each.lots) for each in partial])
-    return _keyed(lots, ["member", "account", "symbol"], pl.col("quantity").abs())
+    return dict(_keyed(lots, ["member", "account", "symbol"], pl.col("quantity").abs()).iter_rows())

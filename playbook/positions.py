@@ -77,6 +77,18 @@ def house_account(positions: pl.DataFrame, member: str) -> str:
     return min(house, default="") or next(name for n in range(1, len(taken) + 2) if (name := f"H{n}") not in taken)
 
 
+def closing(held: pl.DataFrame, lots: Mapping[str, int]) -> pl.DataFrame:
+    """The changes that close `lots` of each symbol, long if positive, taking the rows in their order."""
+    quantity, wanted = pl.col("quantity"), pl.col("wanted")
+    sizes = pl.DataFrame(
+        {"symbol": list(lots), "wanted": list(lots.values())}, {"symbol": pl.String, "wanted": pl.Int64}
+    )
+    rows = held.join(sizes, on="symbol", maintain_order="left").filter(quantity.sign() == wanted.sign())
+    before = quantity.abs().cum_sum().over("symbol") - quantity.abs()
+    closed = rows.with_columns(quantity=-(wanted.abs() - before).clip(0, quantity.abs()) * quantity.sign())
+    return closed.filter(quantity != 0).drop("wanted")
+
+
 def as_changes(rows: pl.DataFrame) -> tuple[PositionChange, ...]:
     return tuple(PositionChange(**row) for row in rows.select(*ACCOUNT, "symbol", "quantity").iter_rows(named=True))
 

@@ -21,9 +21,9 @@ from playbook.members import Origin
 from playbook.model import Record
 from playbook.money import Cents, Money, Price, pro_rata, rounded
 from playbook.orders import Fill
-from playbook.positions import Portfolio, gain_per_lot, gains, house_account, net_by_symbol
+from playbook.positions import Portfolio, closing, gain_per_lot, gains, house_account, net_by_symbol
 from playbook.records import Shares
-from playbook.tear_ups import closing, opposite
+from playbook.tear_ups import opposite
 
 Contracts = Mapping[str, Contract]
 QUANTITY, SYMBOL = pl.col("quantity"), pl.col("symbol")
@@ -39,6 +39,8 @@ class Deal:
     """What each `member/origin` on the other side is paid. Rounding takes any difference from the cost."""
     counterparty: str = ""
     fill: Fill | None = None
+    what: str = ""
+    """Where it differs from the others with which it is booked."""
 
 
 class Trade(Record):
@@ -88,7 +90,7 @@ def handed_over(given: pl.DataFrame, positions: pl.DataFrame, taker: str, cost: 
 
 def part_of(held: pl.DataFrame, lots: Mapping[str, int], owner: Portfolio, positions: pl.DataFrame) -> pl.DataFrame:
     """Rows that add up to `lots`: those held on that side, in their order. Any more open a position against them."""
-    rows = reversed_(pl.concat([held.clear(), *(closing(held, symbol, q) for symbol, q in lots.items())]))
+    rows = reversed_(closing(held, lots))
     found = net_by_symbol(rows)
     if beyond := {symbol: q - found.get(symbol, 0) for symbol, q in lots.items() if q != found.get(symbol, 0)}:
         member, origin = owner
@@ -100,8 +102,8 @@ def part_of(held: pl.DataFrame, lots: Mapping[str, int], owner: Portfolio, posit
 def offset_within(held: pl.DataFrame) -> Deal:
     """Longs close shorts in the same symbol. `held` is of one origin, so house never meets customer."""
     sides = held.group_by("symbol").agg(lots=pl.min_horizontal(QUANTITY.clip(0).sum(), (-QUANTITY).clip(0).sum()))
-    both = sides.filter(pl.col("lots") > 0).sort("symbol").iter_rows()
-    return Deal(pl.concat([held.clear(), *(closing(held, s, side * lots) for s, lots in both for side in (1, -1))]))
+    both = dict(sides.iter_rows())
+    return Deal(pl.concat([closing(held, both), closing(held, {symbol: -lots for symbol, lots in both.items()})]))
 
 
 def against_others(
@@ -122,7 +124,7 @@ def against_others(
         theirs.append(accounts.with_columns(quantity=quantity, collateralized=False).select(POSITIONS.names()))
     taken = pl.concat(theirs).filter(QUANTITY != 0)
     paid = gains(taken, {symbol: -gain_per_lot(contracts[symbol], prices[symbol]) for symbol in ended})
-    changes = pl.concat([taken, *(closing(held, symbol, lots) for symbol, lots in ended.items())])
+    changes = pl.concat([taken, closing(held, ended)])
     return Deal(changes, cost_at(ended, prices, contracts), by_portfolio(paid))
 
 

@@ -19,9 +19,9 @@ LEGS = {
 async def close_out_positions(default: Procedure) -> None:
     """Carry out plans until every position in default is closed or deferred."""
     while True:
-        if not await default.step(plans.propose_close_out):
-            continue
-        if (legs := await default.step(plans.approve_close_out)) is None:
+        if (signed := await default.step(plans.propose_close_out)) is None:
+            return
+        if not signed or (legs := await default.step(plans.approve_close_out)) is None:
             continue
         for leg in legs.split():
             if not await _carry_out(default, *leg.split(":")):

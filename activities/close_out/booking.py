@@ -27,8 +27,7 @@ def close_out_of(tx: Transaction, case: str) -> CloseOut:
 
 
 def left_open(tx: Transaction, number: str) -> pl.DataFrame:
-    case = tx.ledger.case(number)
-    return margined(tx.positions, [(case.member, origin) for origin in case.origins])
+    return tx.held_by(tx.ledger.case(number).portfolios)
 
 
 def trades_of(tx: Transaction, case: str, leg: int | None = None) -> list[Trade]:
@@ -53,7 +52,7 @@ class Desk:
         return self.case.member, self.origin
 
     def held(self, symbols: Collection[str] = ()) -> pl.DataFrame:
-        rows = margined(self.tx.positions, [self.owner])
+        rows = self.tx.held_by((self.owner,))
         return rows.filter(SYMBOL.is_in(list(symbols))) if symbols else rows
 
     def check_taker(self, member: str, lots: Mapping[str, int], origin: Origin = "house") -> None:
@@ -74,7 +73,7 @@ class Desk:
         if not (deals := [deal for deal in deals if deal.changes.height or deal.cost]):
             return
         changes, cost = pl.concat([deal.changes for deal in deals]), sum(deal.cost for deal in deals)
-        made = [self._record(what, deal, auction) for deal in deals]
+        made = [self._record(deal.what or what, deal, auction) for deal in deals]
         books.move_positions(tx, self.number, "3.5", f"The book changes in {changes.height:,} rows", changes)
         self.charge(cost, what)
         tx.ledger.post(MARKET, ROUNDING, cost - sum(sum(deal.cash.values()) for deal in deals))

@@ -37,6 +37,8 @@ def _recharge(tx: Transaction, trade: Trade, change: Cents, cause: str) -> Trade
 
 def _undo(tx: Transaction, trade: Trade, state: Literal["busted", "cancelled", "unperformed"], why: str) -> Done:
     """The position comes back as if it had never left, so the marks since then come back with it."""
+    if tx.ledger.terminated:
+        raise Refusal("Every contract was torn up, so nothing can come back. Revise the loss instead.")
     for contract in (tx.book.contracts[symbol] for symbol in trade.lots):
         if any(last.at <= tx.now for last in events(contract, terms_for(contract, tx.book.terms))[-1:]):
             raise Refusal(f"{contract.symbol} has ended, so it cannot come back. Revise the loss instead.")

@@ -1,5 +1,6 @@
 """Liquidation, blocks and hedges: an order for the venue, or for an operator, and its fills (§3.5)."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
@@ -19,7 +20,7 @@ from playbook.legs import Block, Hedge, Liquidate, Trading
 from playbook.model import Frozen, Refusal
 from playbook.money import Price
 from playbook.orders import Execution, Fill, Order
-from playbook.positions import net_by_symbol
+from playbook.positions import changed, margined, net_by_symbol
 from playbook.tasks import Task
 from playbook.terms import terms_for
 from playbook.trades import cost_at, handed_over, part_of
@@ -82,14 +83,19 @@ def _take_fills(tx: Transaction, task: Task, new: Sequence[Fill]) -> tuple[Fill,
     contract, fills = tx.book.contracts[order.symbol], (*fills_of(tx, task), *new)
     venue_rules.check_fills(order, contract, terms_for(contract, tx.book.terms), fills)
     desk = Desk(tx, task.case, approved.number, leg.origin)
+    held, deals, taken = desk.held([order.symbol]), [], Counter[str]()
+    verb, hedge = "Bought" if order.quantity > 0 else "Sold", " as a hedge" if isinstance(leg, Hedge) else ""
     for fill in new:
         lots = {order.symbol: -fill.quantity if order.quantity > 0 else fill.quantity}
-        desk.check_taker(fill.counterparty, lots)
-        given = part_of(desk.held(lots), lots, desk.owner, tx.positions)
+        taken[fill.counterparty] += lots[order.symbol]
         cost = cost_at(lots, {order.symbol: fill.price}, tx.book.contracts)
-        deal = replace(handed_over(given, tx.positions, fill.counterparty, cost), fill=fill)
-        trade = f"{'Bought' if order.quantity > 0 else 'Sold'} {fill.quantity:,} {order.symbol} at {fill.price}"
-        desk.book(f"{trade}{' as a hedge' if isinstance(leg, Hedge) else ''}", [deal])
+        deal = handed_over(part_of(held, lots, desk.owner, tx.positions), tx.positions, fill.counterparty, cost)
+        deals.append(replace(deal, fill=fill, what=f"{verb} {fill.quantity:,} {order.symbol} at {fill.price}{hedge}"))
+        held = margined(changed(held, deal.changes), [desk.owner])
+    for member, quantity in taken.items():
+        desk.check_taker(member, {order.symbol: quantity})
+    together = f"{verb} {abs(taken.total()):,} {order.symbol} in {len(deals)} fills{hedge}"
+    desk.book(deals[0].what if len(deals) == 1 else together, deals)
     return fills
 
 

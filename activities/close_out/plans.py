@@ -13,9 +13,11 @@ from playbook.gates import Gate, Proposal
 from playbook.legs import Defer, Sell
 from playbook.members import ORIGINS
 from playbook.model import Refusal
-from playbook.positions import margined
+from playbook.money import LARGEST_AMOUNT
 from playbook.recommendation import Sizing, sized
 from store.transaction import Transaction
+
+NEWS = ("close-out", "status", "loss")
 
 
 class ProposeCloseOut(Action):
@@ -34,6 +36,8 @@ class ProposeCloseOut(Action):
             raise Refusal(f"{self.case} is carrying out an approved plan. Propose the next one when that is done.")
         if found := list(mistakes(self.plan, case.member, tx.ledger.members, book.contracts, book.terms, tx.now)):
             raise Refusal("\n".join(f"The plan, {key}: {cause}" for key, cause in found))
+        if case.loss.house + case.unpaid.house + self.plan.costs > LARGEST_AMOUNT:
+            raise Refusal("The plan, costs: they would take the loss past the largest amount. Check them.")
         legs = (bidders.with_invitations(tx, case.id, leg) if isinstance(leg, Sell) else leg for leg in self.plan.legs)
         plan = self.plan.but(legs=tuple(legs))
         tx.put(close_out.but(round=close_out.round + 1, plan=plan, submitted_by=tx.actor, state="submitted"))
@@ -46,7 +50,7 @@ class ProposeCloseOut(Action):
 
 def sizes(tx: Transaction, case: str) -> list[Sizing]:
     member, positions = tx.ledger.case(case).member, tx.positions
-    return [s for o in ORIGINS for s in sized(o, margined(positions, [(member, o)]), positions, tx.book.contracts)]
+    return [s for o in ORIGINS for s in sized(o, tx.held_by(((member, o),)), positions, tx.book.contracts)]
 
 
 def _ask(tx: Transaction, step: Step, name: GateName, close_out: CloseOut, proposer: str = "") -> Gate:
@@ -82,16 +86,24 @@ def _ask(tx: Transaction, step: Step, name: GateName, close_out: CloseOut, propo
     secret = (leg for leg in plan.legs if isinstance(leg, Sell) and any(lot.reserve is not None for lot in leg.lots))
     recused = {member for leg in secret for member in leg.invite}
     basis = str(close_out.round)
-    return gates.ask(tx, step, name, proposal, basis=basis, proposer=proposer, recused=recused, topics=["close-out"])
+    return gates.ask(tx, step, name, proposal, basis=basis, proposer=proposer, recused=recused, topics=NEWS)
 
 
 @step
-def propose_close_out(tx: Transaction, step: Step) -> bool:
-    """Wait for a close-out plan, and have it signed by its proposer."""
+def propose_close_out(tx: Transaction, step: Step) -> bool | None:
+    """Wait for a close-out plan, and have it signed by its proposer.
+
+    The answer is None if no plan is needed any more.
+    """
     close_out = close_out_of(tx, step.case)
+    nothing_to_review = close_out.state == "done" and left_open(tx, step.case).is_empty()
+    if nothing_to_review or tx.ledger.case(step.case).status != "declared":
+        tasks.lapse(tx, tasks.opened_by(tx, step), "nothing is left to close out")
+        gates.withdraw(tx, gates.asked(tx, step), "nothing is left to close out")
+        return None
     if close_out.state != "submitted":
         how = f"Draft it with `dmp close-out draft {step.case}`, then `dmp close-out propose {step.case} FILE`."
-        tasks.need(tx, step, "Propose the close-out", "3.5", instructions=how, action=ProposeCloseOut.verb)
+        tasks.need(tx, step, "Propose the close-out", "3.5", NEWS, instructions=how, action=ProposeCloseOut.verb)
         return False
     gate = _ask(tx, step, "propose-close-out", close_out)
     signed = close_out.but(proposer=gate.votes[-1].person, signed_round=close_out.round)
@@ -103,8 +115,8 @@ def propose_close_out(tx: Transaction, step: Step) -> bool:
 def approve_close_out(tx: Transaction, step: Step) -> str | None:
     """Have the DMC approve the plan."""
     close_out = close_out_of(tx, step.case)
-    if close_out.signed_round != close_out.round:
-        gates.withdraw(tx, gates.asked(tx, step), "another plan was put forward")
+    if (over := tx.ledger.case(step.case).status != "declared") or close_out.signed_round != close_out.round:
+        gates.withdraw(tx, gates.asked(tx, step), "the default is resolved" if over else "another plan was put forward")
         return None
     if not _ask(tx, step, "approve-close-out", close_out, close_out.proposer).approved:
         tx.put(close_out.but(state="wanted"))
@@ -154,5 +166,5 @@ def await_review(tx: Transaction, step: Step) -> bool:
     review = at(close_out.review_on, tx.ledger.calendar.bank_opens) if close_out.review_on else None
     waiting = review is not None and tx.now < review
     if close_out.state == "done" and (waiting or left_open(tx, step.case).is_empty()):
-        raise Waiting("close-out", "status", "loss", until=review if waiting else None)
+        raise Waiting(*NEWS, until=review if waiting else None)
     return True

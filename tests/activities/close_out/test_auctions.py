@@ -87,7 +87,10 @@ def test_each_lot_has_its_own_auction_and_only_an_unsold_one_gets_another_round(
     lots = [{"name": "swaps", "symbols": [SWAP], "reserve": "500"}, {"name": "rest"}]
     bench.carry_out({"method": "auction", "lots": lots, "invite": ["BRVO"]})
     files = bench.read(lambda tx: [make(tx, "A-0001", "BRVO") for make in (views.portfolio_csv, views.bid_template)])
-    assert [file.decode().replace('"', "").split()[1:] for file in files] == [[f"{SWAP},swap,1,40,90250"], ["A-0001,BRVO,100,"]]
+    assert [file.decode().replace('"', "").split()[1:] for file in files] == [
+        [f"{SWAP},swap,1,40,90250"],
+        ["A-0001,BRVO,100,"],
+    ]
     form = views.read_bid(Rows("bid", [{"auction": "A-0001", "member": "BRVO", "percent": "100", "ask": "501"}]))
     assert form.ask == 501_00
     bench.bid("BRVO", 501)
@@ -130,3 +133,15 @@ def test_a_winner_that_fails_to_perform_is_replaced_by_the_next_bids_or_its_shar
     bench.do("close-auction", auction="A-0004")
     bench.decide()
     assert (bench.held(), bench.loss()) == ({}, 1200 + 5000)
+
+
+def test_a_winner_too_small_for_a_whole_lot_is_still_paid_its_share(bench):
+    bench.carry_out(AUCTION)
+    bench.bid("ECHO", 1_000_000, "0.0001")
+    bench.bid("BRVO", 2_000_000)
+    bench.wait(hours=2)
+    bench.decide()
+    assert [(trade.counterparty, len(trade.lots), trade.cost) for trade in bench.progress.trades] == [
+        ("ECHO", 0, 1_00),
+        ("BRVO", 4, 1_999_998_00),
+    ]

@@ -104,3 +104,13 @@ def test_a_hard_fork_is_a_recorded_adjustment(holding):
     bench.do("record-fork", symbol=SWAP, cash_per_lot="10", new_symbol="XBF", new_price="700", evidence="Notice")
     assert (bench.held(), bench.loss()) == ({SWAP: -5, "XBF": -5}, 5 * 710)
     assert cash(bench, "contract.fork") == [{"ALFA/house": "-3550.00", "BRVO/house": "3550.00"}]
+
+
+def test_a_review_lapses_when_the_last_position_expires(holding):
+    bench = holding({CALL: 10})
+    bench.carry_out({"method": "defer", "review_on": "2027-03-24"})
+    bench.wait(EXPIRY)
+    review = bench.task("propose-close-out")
+    bench.do("record-final-price", symbol=FUTURE, price="79000", evidence="The settlement file")
+    assert (bench.held(), bench.loss()) == ({}, 35_000)
+    assert bench.read(lambda tx: tx.get(type(review), review.id).state) == "lapsed"
