@@ -6,6 +6,7 @@ from typing import Literal
 import sqlalchemy as sa
 
 from activities.calls import is_running
+from activities.close_out import close_out_of
 from activities.notices import counted
 from drills.result import DefaultResult, default_result
 from playbook.bids import Auction
@@ -33,7 +34,7 @@ STAGES = {
 
 class Wait(Frozen):
     id: str
-    kind: Literal["gate", "task", "calls"]
+    kind: Literal["gate", "task", "calls", "auction"]
     case: str
     what: str
     who: str
@@ -68,12 +69,16 @@ def belonging_to(tx: Transaction, case: str) -> set[str]:
     return related
 
 
-def latest(tx: Transaction, count: int, case: str = "", before: int | None = None) -> list[Entry]:
+def latest(
+    tx: Transaction, count: int, case: str = "", before: int | None = None, sign_ins: bool = True
+) -> list[Entry]:
     """The end of the journal, newest first."""
     journal = schema.journal.c
     query = sa.select(journal.line).order_by(journal.seq.desc()).limit(count)
     if case:
         query = query.where(journal.case_id.in_(belonging_to(tx, case)))
+    if not sign_ins:
+        query = query.where(journal.event.not_like("console.%"))
     if before is not None:
         query = query.where(journal.seq < before)
     return [Entry.model_validate_json(line) for line in tx.connection.scalars(query)]
@@ -84,6 +89,7 @@ def waits(tx: Transaction, case: str | None = None) -> list[Wait]:
     related = belonging_to(tx, case or "")
     found = [_gate(tx, gate) for gate in tx.all(Gate).values() if gate.state == "open"]
     found += [_task(tx, task) for task in tx.all(Task).values() if task.is_open and not task.courtesy]
+    found += [_auction(tx, auction) for auction in tx.all(Auction).values() if auction.state == "bidding"]
     batches: dict[tuple[object, ...], list[Call]] = defaultdict(list)
     for call in tx.ledger.calls.values():
         if call.outstanding:
@@ -123,9 +129,27 @@ def _task(tx: Transaction, task: Task) -> Wait:
     )
 
 
+def _auction(tx: Transaction, auction: Auction) -> Wait:
+    silent = [member for member in auction.invited if member not in (*auction.standing, *auction.declined)]
+    return Wait(
+        id=auction.id,
+        kind="auction",
+        case=auction.case,
+        what=f"Bids in auction {auction.id}",
+        who=_some(silent) or "nobody: all have answered, and may still change their bids",
+        due=auction.closes_at,
+        overdue=False,
+        how="dmp auction list",
+    )
+
+
+def _some(members: list[str]) -> str:
+    return ", ".join(members[:6]) + (f" and {len(members) - 6} more" if members[6:] else "")
+
+
 def _calls(tx: Transaction, calls: list[Call]) -> Wait:
     first = calls[0]
-    members = ", ".join(call.member for call in calls[:6]) + (f" and {len(calls) - 6} more" if calls[6:] else "")
+    members = _some([call.member for call in calls])
     return Wait(
         id=first.id if len(calls) == 1 else f"{first.id} …",
         kind="calls",
@@ -141,9 +165,10 @@ def _calls(tx: Transaction, calls: list[Call]) -> Wait:
 def case_view(tx: Transaction, case: Case) -> CaseView:
     seen = {entry.event: entry.at for entry in tx.journal(case=case.id)}
     ended = case.status in ("not-declared", "stood-down")
+    begun_again = {"loss.confirmed": not case.is_met, "close-out.concluded": close_out_of(tx, case.id).state != "done"}
     stages = []
     for name, (begins, ends) in STAGES.items():
-        if ends in seen and (ends != "loss.confirmed" or case.is_met):
+        if ends in seen and not begun_again.get(ends):
             stages.append(Stage(name=name, state="done", at=seen[ends]))
         else:
             stages.append(

@@ -21,12 +21,17 @@ log = structlog.get_logger()
 
 def came_from_elsewhere(request: Request) -> bool:
     """A browser keeps strict cookies back on a link from another site, as from a notice in web mail."""
-    return request.method == "GET" and request.headers.get("sec-fetch-site") == "cross-site"
+    first_time = request.method == "GET" and "again" not in request.query_params
+    return first_time and request.headers.get("sec-fetch-site") == "cross-site"
 
 
 def ask_again(request: Request) -> Response:
-    """Have the browser ask for the same page once more, now from this site, and so with its cookies."""
-    return site_of(request).plain_page(request, "onward.html", to=_own_address(request))
+    """Have the browser ask for the same page once more, now from this site, and so with its cookies.
+
+    The address must differ, or the browser takes it for a reload, and keeps the cookies back again.
+    """
+    to = f"{_own_address(request)}{'&' if request.url.query else '?'}again=1"
+    return site_of(request).plain_page(request, "onward.html", to=to)
 
 
 def _own_address(request: Request) -> str:

@@ -34,7 +34,7 @@ def _digest(secret: str) -> str:
 
 def _standing(person: Person) -> str:
     """What must stay the same for a pass to hold."""
-    return f"{len(person.old_keys)} {person.subject or ''}"
+    return f"{person.revocations} {person.subject or ''}"
 
 
 def issue(tx: Transaction, kind: Kind, person: str, life: timedelta = SESSION_LIFE, by_provider: bool = False) -> str:

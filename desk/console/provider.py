@@ -1,12 +1,13 @@
 """Signing in with OpenID Connect: the code flow with PKCE. The roster, not the provider, gives the roles."""
 
 import hmac
+import warnings
 from typing import Any
 
 import httpx
 import structlog
 from authlib.common.errors import AuthlibBaseError
-from authlib.integrations.starlette_client import OAuth
+from authlib.deprecate import AuthlibDeprecationWarning
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import RedirectResponse
 from joserfc.errors import JoseError
@@ -24,6 +25,10 @@ _FLOW_SECONDS = 600
 
 
 def client_for(settings: Settings) -> Any:
+    # Authlib would rather have httpx2, and says so at import. It works with the httpx that the rest uses.
+    with warnings.catch_warnings(action="ignore", category=AuthlibDeprecationWarning):
+        from authlib.integrations.starlette_client import OAuth
+
     secret = settings.oidc_client_secret
     return OAuth().register(
         "provider",

@@ -40,14 +40,14 @@ def _surroundings(tx: Transaction, case: str = "") -> dict[str, object]:
         "collections": overview.collections(call for call in ledger.calls.values() if not case or call.case in related),
         "recoveries": [(each, haircuts.balance(tx, each.id)) for each in recoveries],
         "weeks": overview.weeks(tx),
-        "entries": views.latest(tx, _ENTRIES_SHOWN, case),
+        "entries": views.latest(tx, _ENTRIES_SHOWN, case, sign_ins=False),
     }
 
 
 @router.get("/room")
 async def room(visit: Insider) -> Response:
     def facts(tx: Transaction) -> dict[str, object]:
-        cases = list(reversed(tx.ledger.cases.values()))
+        cases = list(tx.ledger.cases.values())
         return _surroundings(tx) | {
             "running": [_default(tx, case) for case in cases if case.status in ("potential", "declared")],
             "ended": [case for case in cases if case.status not in ("potential", "declared")],
@@ -125,6 +125,7 @@ async def roster(visit: Insider) -> Response:
     def facts(tx: Transaction) -> dict[str, object]:
         return {
             "people": list(tx.all(Person).values()),
+            "links": not visit.site.uses_provider and tx.realm.kind == "live",
             "locked": tx.realm.roster_locked,
             "changes": [w for w in views.waits(tx) if w.case in tx.all(Moved) and ".roster" in w.id],
         }

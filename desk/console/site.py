@@ -20,7 +20,7 @@ from activities.notices import counted
 from desk.console.visitors import Rule
 from hosting.installation import Installation
 from hosting.settings import Settings
-from playbook.calendar import spoken
+from playbook.calendar import CHICAGO, spoken
 from playbook.money import plain, pretty
 from playbook.signatures import PrivateKey
 from store.records import Realm
@@ -41,7 +41,8 @@ def own_path(text: str) -> str | None:
 
 
 def _heading(name: str) -> str:
-    return re.sub(r"\b(dmc|cftc)\b", lambda word: word[0].upper(), re.sub("[_-]", " ", name).capitalize())
+    words = re.sub("_|(?<!close)(?<!tear)-", " ", name)
+    return re.sub(r"\b(dmc|cftc)\b", lambda word: word[0].upper(), words.capitalize())
 
 
 @cache
@@ -58,6 +59,7 @@ def templates() -> jinja2.Environment:
         pretty=pretty,
         plain=plain,
         spoken=spoken,
+        brief=lambda moment: f"{moment.astimezone(CHICAGO):%b %d %H:%M %Z}",
         counted=counted,
         words=lambda name: name.replace("_", " ").replace("-", " "),
         heading=_heading,
@@ -75,7 +77,7 @@ class Site:
     realm: Realm
     """As it was at the start. Its id and its kind never change."""
     tabs: Sequence[Tab]
-    drawn: dict[tuple[str, str], tuple[object, str]] = field(default_factory=dict)
+    drawn: dict[tuple[str, int], tuple[object, str]] = field(default_factory=dict)
     """For each open page, the state of the store when it was last drawn, and the digest of what was drawn."""
 
     @property

@@ -48,7 +48,7 @@ class Visit:
         `facts` reads the store, and is not called while the store stands still. With `more`, it always is.
         """
         site, request, visitor = self.site, self.request, self.visitor
-        shown, place = request.headers.get("if-none-match"), (visitor.admitted_by.id, str(request.url))
+        shown, place = request.headers.get("if-none-match"), (visitor.admitted_by.id, hash(str(request.url)))
         flash = None if shown else site.recall(request, "flash", _FLASH_SECONDS)
 
         def draw(tx: Transaction) -> Response:
