@@ -5,16 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
-from activities import calls, contract_watch, notices, settlement, tasks
-from activities.steps import EVERYTHING
+from activities import calls, news, notices, tasks
 from playbook import haircuts
-from playbook.gates import Gate
 from playbook.money import Cents, plain_shares
-from playbook.records import Call, Case, Period, Recovery
 from playbook.requests import Deliver, PayOut
-from playbook.tasks import Task
 from store.database import Store
-from store.records import Book, Day, Marking, Notice
+from store.records import Notice
 from store.transaction import Transaction
 
 
@@ -26,13 +22,12 @@ def transaction(
     with store.write(actor, now) as tx:
         yield tx
         tx.actor = "system"
-        contract_watch.keep_watch(tx)
         if "ledger" in vars(tx):
             haircuts.pay_collects(tx.ledger)
             calls.announce(tx)
             _order_payouts(tx)
         _deliver_notices(tx)
-        _tell_workflows(tx)
+        news.tell_workflows(tx)
         if keep:
             keep[1].update(tx.news.pop(keep[0], ()))
 
@@ -57,35 +52,3 @@ def _deliver_notices(tx: Transaction) -> None:
     if (inward := [notice for notice in sent if notice.audience == "staff"]) and tx.realm.kind == "live":
         request = Deliver(messages=notices.messages(tx, inward))
         tasks.errand(tx, inward[0].case, f"Send: {inward[0].subject}", "3.3", request, courtesy=True)
-
-
-def _tell_workflows(tx: Transaction) -> None:
-    for earlier, gate in tx.changes(Gate):
-        if earlier and earlier.state != gate.state:
-            tx.news[gate.case].add(gate.id)
-    for was, task in tx.changes(Task):
-        if was or task.workflow == task.id:
-            tx.news[task.workflow].add(task.id)
-    shifted = False
-    for before, case in tx.changes(Case):
-        if not before or (before.status, before.dmc_requested) != (case.status, case.dmc_requested):
-            tx.news[case.id].add("status")
-        if before and before.revision != case.revision:
-            tx.news[case.id].add("loss")
-        shifted |= not before or (before.status, before.origins) != (case.status, case.origins)
-    for _, period in tx.changes(Period):
-        if not period.closed:
-            tx.news[period.id].add(EVERYTHING)
-    if changed := tx.changes(Call):
-        running = {call.case for call in tx.ledger.calls.values() if calls.is_running(call)}
-        for old, call in changed:
-            begun = calls.is_running(call) and not (old and calls.is_running(old) and old.due == call.due)
-            if begun or (old and calls.is_running(old) and (call.case not in running or call.kind == "guarantee")):
-                tx.news[call.case].add("calls")
-    if shifted or any(tx.changes(kind) for kind in (Book, Day, Recovery)):
-        settlement.keep_marking(tx)
-        for marking in tx.all(Marking).values():
-            if not marking.closed:
-                tx.news[marking.id].add("days")
-    if any(tx.changes(kind) for kind in (Case, Call, Day, Recovery, Book)) and (recovery := tx.ledger.open_recovery()):
-        tx.news[recovery.id].add("ledger")

@@ -6,12 +6,13 @@ from activities import cftc_notice, gates, notices
 from activities.actions import Action, Done, Remark, Text
 from activities.steps import Step, Waiting, step
 from playbook import defaults
+from playbook.calendar import spoken
 from playbook.edition import Ground
 from playbook.gates import Gate, Proposal
 from playbook.members import ORIGINS
 from playbook.model import Refusal
 from playbook.money import Funds, pretty
-from playbook.records import ByOrigin, Case
+from playbook.records import ByOrigin, Call, Case
 from playbook.roster import Person, roles_of
 from store.transaction import Transaction
 
@@ -114,7 +115,11 @@ def declare_default(tx: Transaction, step: Step) -> bool:
     case = tx.ledger.case(step.case)
     if case.status != "potential":
         return False
-    gate = gates.ask(tx, step, "declare", lambda: _proposal(tx, case), basis=str(case.unpaid), proposer=case.opened_by)
+    overdue = [call for call in tx.ledger.calls.values() if call.member == case.member and call.state == "overdue"]
+    basis = f"{case.unpaid} {[(call.id, call.outstanding) for call in overdue]}"
+    gate = gates.ask(
+        tx, step, "declare", lambda: _proposal(tx, case, overdue), basis=basis, proposer=case.opened_by, topics=["loss"]
+    )
     if not gate.approved:
         tx.ledger.update(case.id, status="not-declared")
         tx.note("default.not-declared", "3.4", case.id, f"{case.member} is not declared in default")
@@ -129,16 +134,20 @@ def declare_default(tx: Transaction, step: Step) -> bool:
     return True
 
 
-def _proposal(tx: Transaction, case: Case) -> Proposal:
+def _proposal(tx: Transaction, case: Case, overdue: list[Call]) -> Proposal:
     member, owed = tx.ledger.member(case.member), defaults.obligation(tx.ledger, case)
     rows = [
         (origin, pretty(owed.of(origin)), pretty(tx.ledger.fund(member.id, f"{origin}_margin"))) for origin in ORIGINS
     ]
+    missed = [(call.id, call.kind, pretty(call.outstanding), spoken(call.due)) for call in overdue]
     accounts = "Its house and customer accounts" if owed.customer else "Its house account"
     return Proposal(
         title=f"Declare {member.name} in default",
         summary=f"The ground is that {GROUNDS[case.ground]} (Rule 502). It owes {tx.money(owed.total)}. "
         f"{accounts} would be in default.",
         text=case.note,
-        tables=gates.table("What it owes", ("Account", ">Unpaid", ">Margin held"), rows),
+        tables=(
+            *gates.table("What it owes", ("Account", ">Unpaid", ">Margin held"), rows),
+            *gates.table("Calls that it missed", ("Call", "Kind", ">Overdue", "Was due"), missed),
+        ),
     )

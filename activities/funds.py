@@ -160,7 +160,6 @@ class ReviseLoss(Action):
             if case.unpaid.of(self.origin) + self.amount < 0:
                 raise Refusal(f"Only {tx.money(case.unpaid.of(self.origin))} is unpaid on the {self.origin} account.")
             tx.ledger.update(case.id, unpaid=case.unpaid.plus(self.origin, self.amount), revision=case.revision + 1)
-            tx.news[case.id].add("*")
         else:
             tx.ledger.declared(case.id)
             if self.origin not in case.origins and self.kind != "unpaid":

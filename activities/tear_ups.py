@@ -134,7 +134,8 @@ def approve_full_tear_up(tx: Transaction, step: Step) -> bool:
         return False
 
     def proposal() -> Proposal:
-        prices = f"those of {recovery.cycles[-1].day}" if recovery.cycles else "those of a haircut cycle held for it"
+        another = not recovery.cycles and haircuts.days_left(tx.ledger, recovery)
+        prices = "those of a haircut cycle held for it" if another else "the last settlement prices"
         return Proposal(
             title="Terminate every contract",
             summary=f"The recovery's balance is {tx.money(balance(tx, recovery.id))}. The final prices are {prices}. "
@@ -147,8 +148,9 @@ def approve_full_tear_up(tx: Transaction, step: Step) -> bool:
 
 @step
 def hold_final_cycle(tx: Transaction, step: Step) -> bool:
-    """Call a final haircut cycle, if there was no window."""
-    if (recovery := tx.get(Recovery, step.case)).cycles:
+    """Call a final haircut cycle, if there was no window and the period has a haircut day left."""
+    recovery = tx.get(Recovery, step.case)
+    if recovery.cycles or not haircuts.days_left(tx.ledger, recovery):
         return False
     give_notice(tx, haircuts.start_cycles(tx.ledger, recovery, 1), "This cycle fixes the prices for a full tear-up.")
     return True

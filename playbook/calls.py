@@ -76,7 +76,8 @@ def receive(ledger: Ledger, reference: str, amount: Cents, value_time: datetime)
     taken = min(amount, call.unpaid)
     ledger.post(BANK, _account_of(call), amount)
     if excess := amount - taken:
-        ledger.pay_out(_account_of(call), f"{call.member}/{call.origin}", excess, call.case, "Overpayments returned")
+        payer = "guarantor" if call.kind == "guarantee" else call.origin
+        ledger.pay_out(_account_of(call), f"{call.member}/{payer}", excess, call.case, "Overpayments returned")
     if taken:
         paid_at = max(value_time, call.paid_at or value_time)
         _store(ledger, call, call.but(paid=call.paid + taken, paid_at=paid_at))

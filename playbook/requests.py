@@ -59,7 +59,7 @@ class PayOut(Frozen):
     kind: Literal["pay-out"] = "pay-out"
     reason: str
     amounts: dict[str, Funds]
-    """By `member/origin`."""
+    """By `member/house`, `member/customer` or `member/guarantor`."""
 
 
 class Message(Frozen):

@@ -4,8 +4,9 @@ import hashlib
 import re
 from collections.abc import Sequence
 
-from pydantic import ValidationError
+from pydantic import JsonValue, ValidationError
 
+from playbook.bids import SignedBid
 from playbook.decisions import SignedDecision
 from playbook.gates import Proposal
 from playbook.model import Frozen, Refusal
@@ -94,6 +95,10 @@ def _check_seal(lines: Sequence[bytes], number: int, last: str, expected_key: st
     return seal
 
 
+def _listed(value: JsonValue) -> list[JsonValue]:
+    return value if isinstance(value, list) else []
+
+
 class _Witness:
     """Follows the roster and the gates through the journal, to judge each decision as things then stood."""
 
@@ -102,6 +107,7 @@ class _Witness:
         self.decisions = 0
         self._roster: dict[str, Person] = {}
         self._proposals: dict[str, str] = {}
+        self._receipts: dict[str, list[tuple[JsonValue, JsonValue]]] = {}
         self._ayes: dict[str, set[str]] = {}
 
     def hear(self, entry: Entry) -> None:
@@ -119,8 +125,16 @@ class _Witness:
                 self._proposals[str(data["gate"])] = digest(data["proposal"])
             case "gate.vote":
                 self._hear_vote(entry.case, SignedDecision.model_validate(data["signed"]))
+            case "auction.bid":
+                signer(str(data["person"]), str(data["key"]), str(data["via"]), self._roster, self.key)
+                self._receipts.setdefault(entry.case, []).append((data["receipt"], data["key"]))
+            case "auction.closed":
+                bids = [SignedBid.model_validate(bid) for bid in _listed(data["bids"])]
+                opened = [(bid.receipt, bid.key) for bid in bids if bid.is_genuine]
+                if len(opened) < len(bids) or opened != self._receipts.get(entry.case, []):
+                    raise Refusal("the bids that were opened are not the signed bids that were received.")
             case "gate.approved":
-                named = data["by"] if isinstance(data["by"], list) else []
+                named = _listed(data["by"])
                 if not named or not self._ayes.get(str(data["gate"]), set()).issuperset(named):
                     raise Refusal("the gate is said to be approved by someone who signed no approval.")
 

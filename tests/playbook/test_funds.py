@@ -157,3 +157,10 @@ def test_the_ledger_refuses_to_overdraw_a_fund():
     ledger.post(account("A", "gf_deposit"), BANK, 101)
     with pytest.raises(ArithmeticError, match="overdraw A:gf_deposit"):
         ledger.check()
+
+
+def test_what_a_guarantor_overpays_goes_back_to_the_guarantor_and_not_to_the_estate():
+    ledger = ledger_of({"A": 1000, "X": 0})
+    (demand,) = calls.levy(ledger, default(ledger, "X", 300).id, "guarantee", {"X": 120})
+    assert calls.receive(ledger, demand.id, 125, ledger.now) == 5
+    assert paid_out(ledger) == {"X/guarantor": 5}

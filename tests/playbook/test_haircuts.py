@@ -120,3 +120,15 @@ def test_a_customer_haircut_falls_on_the_accounts_that_gained():
     ]
     shares = haircuts.customer_shares(pl.DataFrame(rows, VARIATION, orient="row"), {"B/customer": 100})
     assert shares.select("account", "haircut").rows() == [("C1", 57), ("C2", 43)]
+
+
+def test_a_defaulters_gain_comes_off_its_debt_once_whether_it_is_still_held_or_has_repaid_others():
+    ledger = ledger_of({"A": 100, "B": 0, "X": 0})
+    case = default(ledger, "X", 410)
+    calls.receive(ledger, calls_of(ledger, "assessment")[0].id, 300, ledger.now)
+    haircuts.set_window(ledger, R, 1)
+    cycle(ledger, X_house=60, B_house=-60)
+    assert sum(defaults.claim(ledger, ledger.cases[case.id]).values()) == 350
+    repayments.reimburse(ledger, R)
+    ledger.recoveries[R] = ledger.recoveries[R].but(stage="closed")
+    assert sum(defaults.claim(ledger, ledger.cases[case.id]).values()) == 350

@@ -108,3 +108,12 @@ async def test_the_board_sets_the_scope_and_sees_who_loses_which_lots(tmp_path):
     assert positions.filter(member="ALFA", origin="house").is_empty()
     statement = next(notice for notice in notices.values() if (notice.kind, notice.to) == ("statement", "BRVO"))
     assert "C1: gain 310000.00, haircut" in statement.text
+
+
+async def test_after_five_haircut_days_a_later_loss_in_the_same_period_gets_no_sixth(tmp_path):
+    members = [{"id": member, "gf_requirement": 0} for member in ("ALFA", "BRVO", "CHRL", "DLTA", "ECHO")]
+    defaults = [fails("ALFA", 100), fails("DLTA", 40, "2027-03-17 09:30")]
+    cycles = [{"date": "2027-03-10", "variation": moves(BRVO=500, CHRL=-500)}]
+    keys = {"members": members, "clearinghouse": {}, "cycles": cycles, "decisions": {"haircut_days": 5}}
+    result, _ = await played(tmp_path, defaults=defaults, **keys)
+    assert (len(result["cycles"]), result["outcome"], result["uncovered"]) == (5, "full-tear-up", "40.00")
