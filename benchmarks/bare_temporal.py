@@ -1,0 +1,51 @@
+"""The floor for a drill: the same server on a file, 40 empty activities and 12 Updates."""
+
+import asyncio
+import sys
+from datetime import timedelta
+from pathlib import Path
+
+from temporalio import activity, workflow
+from temporalio.client import Client
+from temporalio.worker import UnsandboxedWorkflowRunner, Worker
+
+from hosting.embedded import EmbeddedTemporal
+
+ACTIVITIES, UPDATES = 40, 12
+
+
+@activity.defn
+async def nothing() -> None:
+    pass
+
+
+@workflow.defn
+class Bare:
+    def __init__(self) -> None:
+        self.updates = 0
+
+    @workflow.run
+    async def run(self) -> None:
+        await workflow.wait_condition(lambda: self.updates == UPDATES)
+        for _ in range(ACTIVITIES):
+            await workflow.execute_activity(nothing, start_to_close_timeout=timedelta(minutes=1))
+
+    @workflow.update
+    def count(self) -> None:
+        self.updates += 1
+
+
+async def main(folder: Path) -> None:
+    with EmbeddedTemporal(folder) as server:
+        await server.ready()
+        client = await Client.connect(server.address)
+        runner = UnsandboxedWorkflowRunner()
+        async with Worker(client, task_queue="bare", workflows=[Bare], activities=[nothing], workflow_runner=runner):
+            handle = await client.start_workflow(Bare.run, id="bare", task_queue="bare")
+            for _ in range(UPDATES):
+                await handle.execute_update(Bare.count)
+            await handle.result()
+
+
+if __name__ == "__main__":
+    asyncio.run(main(Path(sys.argv[1])))

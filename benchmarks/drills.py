@@ -1,0 +1,109 @@
+"""Drills beside their floors, each as a ratio measured in this run: `python -m benchmarks.drills [NAME ...]`."""
+
+import asyncio
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+
+import polars as pl
+
+from benchmarks import books
+from hosting.embedded import EmbeddedTemporal
+from hosting.settings import load_settings
+from hosting.temporal import connect
+
+DMP = str(Path(sys.executable).with_name("dmp"))
+EMPTY_TYPER = "import typer; app = typer.Typer(add_completion=False); app.command()(lambda: None); app()"
+Command = Callable[[Path], list[str]]
+
+
+def run(command: list[str]) -> tuple[float, int]:
+    """Seconds from process start to exit, and peak memory in MB."""
+    start = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return time.perf_counter() - start, usage.ru_maxrss // 1024
+
+
+def in_turns(folder: Path, rounds: int, *commands: Command) -> list[tuple[float, int]]:
+    """The median time and the peak memory of each command. They take turns, so that noise meets all alike."""
+    runs = [[run(command(folder / f"{n}-{turn}")) for n, command in enumerate(commands)] for turn in range(rounds)]
+    return [(median(t for t, _ in its), max(mb for _, mb in its)) for its in zip(*runs, strict=True)]
+
+
+def drill(scenario: object) -> Command:
+    return lambda out: [DMP, "drill", "run", str(scenario), "--out", str(out)]
+
+
+def show(work: str, seconds: float, floor: float, target: float, more: str = "") -> None:
+    verdict = "met" if seconds / floor <= target else "MISSED"
+    print(f"{work}: {seconds:.2f} s / {floor:.2f} s = {seconds / floor:.2f} (target {target}, {verdict}){more}")
+
+
+def one_default(folder: Path) -> None:
+    def bare(out: Path) -> list[str]:
+        return [sys.executable, "-m", "benchmarks.bare_temporal", str(out)]
+
+    (whole, _), (floor, _) = in_turns(folder, 5, drill("nasdaq-2018"), bare)
+    show("A one-default drill / bare Temporal", whole, floor, 2)
+
+
+def help_text(folder: Path) -> None:
+    commands = (lambda _: [DMP, "--help"], lambda _: [sys.executable, "-c", EMPTY_TYPER, "--help"])
+    (own, _), (floor, _) = in_turns(folder, 15, *commands)
+    show("dmp --help / an empty Typer program", own, floor, 1.5)
+
+
+def members(folder: Path) -> None:
+    (many, _), (five, _) = in_turns(folder, 3, *(drill(books.all_assessed(folder / f"m{n}", n)) for n in (1000, 5)))
+    events, payload = asyncio.run(_largest_history(folder / "0-0" / "state"))
+    show("1,000 members / five", many, five, 3, f"; longest history {events} events, largest event {payload:,} bytes")
+
+
+async def _largest_history(state: Path) -> tuple[int, int]:
+    with EmbeddedTemporal(state) as server:
+        await server.ready()
+        client = await connect(load_settings(), server.address)
+        histories = [history.events async for history in client.list_workflows().map_histories()]
+    return max(map(len, histories)), max(event.ByteSize() for events in histories for event in events)
+
+
+def _polars_alone(file: Path) -> float:
+    start = time.perf_counter()
+    rows = pl.read_csv(file)
+    for day in range(3):
+        moves = pl.DataFrame(
+            {"symbol": [f"S{n}" for n in range(books.SYMBOLS)], "move": range(day, books.SYMBOLS + day)}
+        )
+        rows.join(moves, on="symbol").group_by("member", "origin", "account").agg(
+            (pl.col("quantity") * pl.col("move")).sum()
+        )
+    return time.perf_counter() - start
+
+
+def positions(folder: Path) -> None:
+    few, million, ten_million = (books.with_positions(folder / f"p{n}", n) for n in (5000, 10**6, 10**7))
+    (base, _), (large, peak) = in_turns(folder, 3, drill(few), drill(million))
+    ((larger, larger_peak),) = in_turns(folder / "larger", 1, drill(ten_million))
+    for out in ("0-0", "1-0", "larger/0-0"):
+        result = json.loads((folder / out / "result.json").read_bytes())
+        assert (result["outcome"], len(result["cycles"])) == ("partial-tear-up", 3), out
+    floor = median(_polars_alone(million.with_name("positions.csv")) for _ in range(5))
+    show("What 1,000,000 positions add / Polars alone", large - base, floor, 10, f"; peak memory {peak:,} MB")
+    show("What ten times those add / that", larger - base, large - base, 12, f"; peak memory {larger_peak:,} MB")
+
+
+if __name__ == "__main__":
+    for benchmark in (one_default, help_text, members, positions):
+        if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
+            with tempfile.TemporaryDirectory() as scratch:
+                benchmark(Path(scratch))
