@@ -18,7 +18,7 @@ def soon(question):
     deadline = time.monotonic() + 180
     while not (answer := question()):
         assert time.monotonic() < deadline, "It never came."
-        time.sleep(0.05)
+        time.sleep(0.2)
     return answer
 
 
