@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 
 import polars as pl
 
@@ -13,8 +14,8 @@ from playbook import haircuts
 from playbook.books import VARIATION
 from playbook.calendar import at, day_of
 from playbook.model import Refusal
-from playbook.money import plain
-from playbook.positions import gain_per_lot, gains, held_by
+from playbook.money import LARGEST_AMOUNT, Cents, plain
+from playbook.positions import gain_per_lot, gains
 from playbook.requests import FetchSettlement, Receipt, Settlement
 from playbook.tasks import Task
 from playbook.terms import terms_for
@@ -87,17 +88,7 @@ def mark_positions(tx: Transaction, step: Step) -> None:
     settled, ledger, book = tx.get(Day, step.subject), tx.ledger, tx.book
     recovery = ledger.open_recovery()
     in_cycle = bool(recovery and recovery.takes(settled.day))
-    beyond = [(m.id, origin) for m in ledger.members.values() if not m.fcm for origin in ("house", "customer")]
-    outside = held_by(beyond)  # type: ignore[arg-type]
-    if settled.variation:
-        variation, beyond_plan = (tx.frame(settled.variation).filter(side) for side in (~outside, outside))
-    else:
-        per_lot = {
-            s: gain_per_lot(book.contracts[s], price) for s, price in settled.prices.items() if s in book.contracts
-        }
-        positions = tx.positions if in_cycle else open_in_default(tx)
-        outside |= pl.col("collateralized")
-        variation, beyond_plan = (gains(positions.filter(side), per_lot) for side in (~outside, outside))
+    variation, outside = _whole_book(tx, settled) if in_cycle else (_in_default(tx, settled), 0)
     before = {case.id: case.loss.total + case.gap.total for case in ledger.cases.values()}
     others = haircuts.mark(ledger, settled.day, haircuts.by_portfolio(variation))
     tx.put(book.but(contracts={s: c.but(price=settled.prices.get(s, c.price)) for s, c in book.contracts.items()}))
@@ -107,17 +98,34 @@ def mark_positions(tx: Transaction, step: Step) -> None:
             summary = f"Its open positions {'lost' if move > 0 else 'gained'} {tx.money(abs(move))} on {settled.day}"
             tx.note("loss.marked", "3.5", case.id, summary, amount=plain(move))
     if in_cycle:
-        customers = variation.filter(pl.col("origin") == "customer", pl.col("amount") > 0)
-        tx.put(
-            settled.but(
-                state="in-cycle",
-                gains=others,
-                outside=int(beyond_plan["amount"].sum()),
-                customers=tx.snapshot(customers),
-            )
-        )
+        customers = tx.snapshot(variation.filter(pl.col("origin") == "customer", pl.col("amount") > 0))
+        tx.put(settled.but(state="in-cycle", gains=others, outside=outside, customers=customers))
     else:
         tx.put(settled.but(state="settled"))
+
+
+def _per_lot(tx: Transaction, prices: Mapping[str, Decimal]) -> dict[str, Fraction]:
+    contracts = tx.book.contracts
+    return {symbol: gain_per_lot(contracts[symbol], price) for symbol, price in prices.items() if symbol in contracts}
+
+
+def _in_default(tx: Transaction, settled: Day) -> pl.DataFrame:
+    """The gains of the portfolios that have positions open in default. On an ordinary day no others matter here."""
+    held = open_in_default(tx)
+    if settled.variation:
+        return tx.frame(settled.variation).join(held, on=["member", "origin"], how="semi")
+    return gains(held, _per_lot(tx, settled.prices))
+
+
+def _whole_book(tx: Transaction, settled: Day) -> tuple[pl.DataFrame, Cents]:
+    """Each account's gain inside the plan, and the net gain of all that is outside it (§2)."""
+    outside = pl.col("member").is_in([member.id for member in tx.ledger.members.values() if not member.fcm])
+    if settled.variation:
+        rows = tx.frame(settled.variation)
+        return rows.filter(~outside), int(rows.filter(outside)["amount"].sum())
+    per_lot, outside = _per_lot(tx, settled.prices), outside | pl.col("collateralized")
+    inside, beyond = (gains(tx.positions.filter(side), per_lot) for side in (~outside, outside))
+    return inside, int(beyond["amount"].sum())
 
 
 def _record(tx: Transaction, day: date, prices: Mapping[str, Decimal], variation: Source | None) -> Day:
@@ -134,10 +142,9 @@ def _record(tx: Transaction, day: date, prices: Mapping[str, Decimal], variation
         raise Refusal(f"The prices of {day} name contracts that the books do not list: {', '.join(unknown[:10])}.")
     for symbol, price in prices.items():
         check_settlement_price(book.contracts[symbol], terms_for(book.contracts[symbol], book.terms), price)
-    gains(
-        tx.positions.head(0) if variation else open_in_default(tx),
-        {s: gain_per_lot(book.contracts[s], p) for s, p in prices.items()},
-    )
+    per_lot, gross = _per_lot(tx, prices), tx.positions.group_by("symbol").agg(pl.col("quantity").abs().sum())
+    if 100 * sum(lots * abs(per_lot.get(symbol, 0)) for symbol, lots in gross.iter_rows()) > LARGEST_AMOUNT:
+        raise Refusal(f"The prices of {day} would move more than {tx.money(LARGEST_AMOUNT)}. Check them.")
     table = tx.snapshot(read_variation(variation, tx.ledger.members).cast(VARIATION)) if variation else ""
     recorded = tx.put(Day(id=day.isoformat(), day=day, prices=dict(prices), variation=table))
     what = "variation" if variation else f"{len(prices):,} prices"

@@ -57,7 +57,7 @@ class Stage:
             doing.result()
         finally:
             doing.cancel()
-            await asyncio.wait([doing])
+            await asyncio.gather(doing, return_exceptions=True)
 
 
 @contextmanager
