@@ -21,6 +21,7 @@ from tests.postgres import free_port, fresh_database
 from tests.processes import ROOT, get, listens, process, says, soon
 
 DEPLOY = ROOT / "deploy"
+_NOT_IN_AN_IMAGE = ("DMP_", "TEMPORAL_", "PYTHON")
 
 
 def _lines(keyword):
@@ -50,7 +51,7 @@ def start(root, stack):
     temporal = stack.enter_context(EmbeddedTemporal(root / "temporal"))
     asyncio.run(temporal.ready())
     health, port = free_port(), free_port()
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(("DMP_", "TEMPORAL_"))}
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_IN_AN_IMAGE)}
     environment |= dict(os.path.expandvars(_moved(line, root)).split("=", 1) for line in _lines("ENV"))
     environment |= {"DMP_HEALTH_HOST": "127.0.0.1", "DMP_HEALTH_PORT": str(health)}
     environment |= {"DMP_DATABASE_URL": fresh_database(), "TEMPORAL_ADDRESS": temporal.address}
