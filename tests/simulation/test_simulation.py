@@ -13,7 +13,7 @@ from tests.simulation.reference.world import World
 from tests.simulation.run import Run
 
 SCENARIO = CASES / "playbook" / "odd-cents.yaml"
-SEEDS = (16, 17, 18)
+SEEDS = (8, 9, 10)
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 """The product's worker in a process of its own, so that SIGKILL can take it."""
 
 import asyncio
+import gc
 import multiprocessing
 import os
 import resource
@@ -97,6 +98,8 @@ class WorkerProcess:
 
 
 def _run(orders, pipe):
+    gc.freeze()  # A collection would copy every page that the fork shares.
+    gc.set_threshold(100_000)
     for stream in (1, 2):
         os.dup2(pipe.fileno(), stream)
     configure_logs("error")
