@@ -164,6 +164,7 @@ async def invitations(visit: ForMember) -> list[close_out_views.Invitation]:
 @router.post("/auctions/{auction}/bid", openapi_extra=_takes(member.Offer))
 async def bid(visit: ForMember, auction: str) -> Done:
     """The console signs for you."""
+    await visit.read(lambda tx: member.invited(tx, visit, auction))
     return await member.place_bid(visit, auction, await _body(visit, member.Offer))
 
 

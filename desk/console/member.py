@@ -40,7 +40,6 @@ def invited(tx: Transaction, visit: Visit, auction: str) -> str:
 
 async def place_bid(visit: Visit, auction: str, offer: Offer) -> Done:
     def place(tx: Transaction) -> Done:
-        invited(tx, visit, auction)
         person, key = visit.visitor.person, visit.site.key
         return signed_bid(tx, auction, person, key, offer.ask, offer.percent, console=True).apply(tx)
 
@@ -97,6 +96,7 @@ async def bid_template(visit: ForMember, auction: str) -> Response:
 
 @router.post("/auctions/{auction}/bid")
 async def bid(visit: ForMember, auction: str) -> Response:
+    await visit.read(lambda tx: invited(tx, visit, auction))
     form = await form_of(visit.request)
     typed = {name: text for name in Offer.model_fields if (text := str(form.get(name, "")).strip())}
     try:

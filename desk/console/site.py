@@ -41,7 +41,7 @@ def own_path(text: str) -> str | None:
 
 
 def _heading(name: str) -> str:
-    words = re.sub("_|(?<!close)(?<!tear)-", " ", name)
+    words = re.sub(r"_|-(?!(out|up)\b)", " ", name)
     return re.sub(r"\b(dmc|cftc)\b", lambda word: word[0].upper(), words.capitalize())
 
 

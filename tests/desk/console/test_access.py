@@ -242,8 +242,14 @@ async def test_names_stay_text_in_pages_notices_and_exports(world):
     operator = await world.client("operator")
     public = next(notice for notice in await notices(world) if notice.audience == "public")
     assert MARKUP in public.text
-    shown = ("/room", "/books", "/public", "/report", f"/notices/{public.id}", "/gates/M-0001.roster", "/journal")
-    for path in (*shown, "/actions/open-default", f"/journal?case={MARKUP}", f'/actions/enroll?name=">{MARKUP}'):
+    shown = ("/room", "/books", "/public", "/report", f"/notices/{public.id}", "/gates/M-0001.roster")
+    for path in (
+        *shown,
+        "/journal?before=100",
+        "/actions/open-default",
+        f"/journal?case={MARKUP}",
+        f'/actions/enroll?name=">{MARKUP}',
+    ):
         page = (await operator.get(path)).text
         assert MARKUP not in page
         assert "&lt;script&gt;alert(1)" in page, path
