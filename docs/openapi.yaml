@@ -330,7 +330,10 @@ components:
       properties:
         kind: {const: pay-out}
         reason: *text
-        amounts: {type: object, additionalProperties: *funds, description: By `member/origin`.}
+        amounts:
+          type: object
+          additionalProperties: *funds
+          description: By `MEMBER/house`, `MEMBER/customer` or `MEMBER/guarantor`.
     Credit:
       type: object
       additionalProperties: false
