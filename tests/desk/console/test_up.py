@@ -40,7 +40,9 @@ async def submit(page, name, **fields):
     for field, value in fields.items():
         await page.locator(f"[name={field}]").fill(value)
     await page.get_by_role("button", name=name).click()
-    return await page.locator(".note[role]").first.inner_text()
+    note = page.locator(".note[role]").first
+    assert await note.get_attribute("role") == "status", await note.inner_text()
+    return await note.inner_text()
 
 
 async def approve(page, title):
@@ -86,6 +88,8 @@ async def test_a_default_runs_in_the_browser_from_an_empty_folder_to_the_report(
         await submit(member, "Place the bid")
         await member.get_by_text("bid, receipt").wait_for()
         await operator.get_by_text("1 bid, 0 declined, of 2").wait_for()
+        await operator.get_by_role("link", name="Record a refusal").click()
+        await submit(operator, "Decline auction", member="CHRL", evidence="By telephone")
         await operator.get_by_role("link", name="Close now").click()
         await submit(operator, "Close auction")
         await approve(people[DMC], "A-0001")
