@@ -23,6 +23,8 @@ def close_out(world, default):
     script = default.script.get("close_out", {})
     default.loss["house"] += cents(script.get("costs", 0))
     prices = {symbol: Fraction(price) for symbol, price in script.get("prices", {}).items()}
+    sold = "customer_auction" in script and "customer" not in default.origins
+    world.silent("an auction of customers who are not in default", sold)
     for origin in default.origins:
         if auction := script.get("auction" if origin == "house" else "customer_auction"):
             _auction(world, default, origin, auction)
