@@ -306,6 +306,10 @@ components:
           description: Each symbol's changes sum to zero.
           type: array
           items: {$ref: "#/components/schemas/PositionChange"}
+        cash:
+          description: What each `member/origin` is paid for its side, with the next settlement. Negative if it pays.
+          type: object
+          additionalProperties: {$ref: "#/components/schemas/Money"}
         terminate_all: *flag
     Variation:
       type: object

@@ -68,7 +68,8 @@ class Conductor:
             entries = await self.installation.read(lambda tx: tx.journal(self._seen))
             if voted_in := {entry.case for entry in entries if entry.event == "gate.vote"}:
                 self.driver.stir(*voted_in)
-            if entries and await self.installation.read(lambda tx: bool(open_sign_offs(tx))):
+            signing = bool(entries) and bool(await self.installation.read(open_sign_offs))
+            if signing:
                 await self.installation.write(FACILITATOR, sign_anew)
             self._seen = entries[-1].seq if entries else self._seen
             playing = await self.installation.read(lambda tx: has_begun(tx) and not tx.all(SignedOff))

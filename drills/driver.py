@@ -11,6 +11,7 @@ from temporalio.service import RPCError, RPCStatusCode
 from drills.moves import Act, Move
 from drills.script import Script
 from hosting.installation import Installation
+from playbook.decisions import SignedDecision
 from playbook.model import Refusal
 from store.transaction import Transaction
 from workflows.procedure import Pause, Standing
@@ -120,13 +121,16 @@ class Driver:
             for each in acts:
                 _try_once(tx, each)
 
-        async def vote(move: Move) -> None:
-            if not isinstance(move, Act):
-                self.stir(move.decision.workflow)
-                async with self._updates:
-                    await self.installation.decide(move)
+        async def vote(signed: SignedDecision) -> None:
+            self.stir(signed.decision.workflow)
+            async with self._updates:
+                await self.installation.decide(signed)
 
-        await asyncio.gather(*map(vote, moves), *([self.installation.write("operator", act)] if acts else []))
+        # A rejection may close its gate, so the votes that the script casts before it must be in first.
+        votes = [move for move in moves if not isinstance(move, Act)]
+        first = [vote(each) for each in votes if each.decision.verdict != "reject"]
+        await asyncio.gather(*first, *([self.installation.write("operator", act)] if acts else []))
+        await asyncio.gather(*(vote(each) for each in votes if each.decision.verdict == "reject"))
 
 
 def _try_once(tx: Transaction, act: Act) -> None:

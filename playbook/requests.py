@@ -45,6 +45,8 @@ class BookChanges(Frozen):
     kind: Literal["book-changes"] = "book-changes"
     reason: str
     changes: tuple[PositionChange, ...] = ()
+    cash: dict[str, Money] = Field(default_factory=dict)
+    """What each `member/origin` is paid for its side, with the next settlement. Negative if it pays."""
     terminate_all: bool = False
     snapshot: str = Field(default="", exclude_if=lambda digest: not digest)
     """In the store, the digest of the changes stands for them. They are filled in when the request is sent."""

@@ -74,7 +74,7 @@ def _volunteered(accounts: pl.DataFrame, offers: Sequence[Offer], net: dict[str,
     lots = pl.zeros(accounts.height, pl.Int64, eager=True)
     for (symbol,), its in offering.partition_by("symbol", as_dict=True).items():
         offered = {
-            party: min(wanted.get((symbol, party), 0), abs(held)) for party, held in its["id", "quantity"].rows()
+            party: min(wanted.get((symbol, party), 0), abs(held)) for party, held in its.select("id", "quantity").rows()
         }
         given = pro_rata(abs(net[symbol]), offered, offered)
         lots.scatter(its["index"], [given.get(party, 0) for party in its["id"]])

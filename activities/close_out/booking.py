@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import polars as pl
 
 from activities import books, notices, tasks
 from playbook.close_out import CloseOut
-from playbook.ledger import MARKET, ROUNDING, account
+from playbook.ledger import MARKET, ROUNDING, account, added
 from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import Cents
@@ -79,7 +80,7 @@ class Desk:
         tx.ledger.post(MARKET, ROUNDING, cost - sum(sum(deal.cash.values()) for deal in deals))
         tx.note("close-out.trade", "3.5", self.number, f"{what}, at a cost of {tx.money(cost)}", trades=made)
         if off_venue := [deal for deal in deals if not deal.fill]:
-            tell_clearing_system(tx, self.number, what, changes)
+            tell_clearing_system(tx, self.number, what, changes, reduce(added, (deal.cash for deal in off_venue)))
             for deal in off_venue:
                 report_swaps(tx, self.number, deal.changes, member, deal.counterparty or None)
             self._confirm(what, off_venue)
@@ -134,8 +135,11 @@ def check_speaker(tx: Transaction, member: str, evidence: str) -> None:
         raise Refusal(f"Give the evidence that {member} said so: {tx.actor} is not one of its people.")
 
 
-def tell_clearing_system(tx: Transaction, case: str, what: str, changes: pl.DataFrame) -> None:
-    tasks.errand(tx, case, f"Book: {what}", "3.5", BookChanges(reason=what, snapshot=tx.snapshot(changes)))
+def tell_clearing_system(
+    tx: Transaction, case: str, what: str, changes: pl.DataFrame, cash: Mapping[str, Cents]
+) -> None:
+    request = BookChanges(reason=what, snapshot=tx.snapshot(changes), cash=dict(cash))
+    tasks.errand(tx, case, f"Book: {what}", "3.5", request)
 
 
 def report_swaps(tx: Transaction, case: str, changes: pl.DataFrame, member: str, to: str | None = None) -> None:

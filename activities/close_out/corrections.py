@@ -43,11 +43,11 @@ def _undo(tx: Transaction, trade: Trade, state: Literal["busted", "cancelled", "
         if any(last.at <= tx.now for last in events(contract, terms_for(contract, tx.book.terms))[-1:]):
             raise Refusal(f"{contract.symbol} has ended, so it cannot come back. Revise the loss instead.")
     summary = f"{trade.id} is {state}: {why}"
-    marked = -cost_at(trade.lots, trade.marks, tx.book.contracts)
+    marked, paid = -cost_at(trade.lots, trade.marks, tx.book.contracts), trade.cash
     trade = tx.put(_recharge(tx, trade, marked - trade.cost, f"{trade.what}: {state}").but(state=state))
     books.move_positions(tx, trade.case, "3.5", summary, changes := reversed_(tx.frame(trade.changes)))
     if not trade.fill:
-        tell_clearing_system(tx, trade.case, f"Undo {trade.what}", changes)
+        tell_clearing_system(tx, trade.case, f"Undo {trade.what}", changes, added(trade.cash, paid, -1))
         report_swaps(tx, trade.case, changes, trade.counterparty, tx.ledger.case(trade.case).member)
     close_out = close_out_of(tx, trade.case)
     if close_out.legs[trade.leg - 1].state != "waiting":

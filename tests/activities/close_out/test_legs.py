@@ -42,7 +42,7 @@ def test_settlement_ends_the_other_side_pro_rata_at_the_fair_or_the_last_price(b
     bench.carry_out({"method": "settle", "prices": {"BTC-JUN27": "89000"}}, DEFER)
     assert bench.loss() == 600_000
     assert bench.held("DLTA") == {"BTC-JUN27": -241}  # 1,001 of the 7,901 lots that others are short
-    assert bench.progress.trades[-1].cash["DLTA/house"] == 760 * 100_00
+    assert bench.requests("book-changes")[-1].cash["DLTA/house"] == 760 * 100_00
 
 
 def test_customers_are_ported_with_their_margin_only_once_the_receiver_accepts(bench):
