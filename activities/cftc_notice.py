@@ -55,6 +55,7 @@ def draft_cftc_notice(tx: Transaction, step: Step) -> None:
     draft = Notice(
         id=f"{step.case}.cftc-{step.turn}",
         case=step.case,
+        section="3.4",
         kind="cftc",
         audience="cftc",
         to="CFTC",
@@ -74,7 +75,7 @@ def release_cftc_notice(tx: Transaction, step: Step) -> bool:
     summary = "This exact text goes to the CFTC, under 17 CFR 39.19(c)(4)(viii)."
     proposal = Proposal(title="Release the CFTC notice", summary=summary, text=f"{draft.subject}\n\n{draft.text}")
     if approved := gates.ask(tx, step, "release-cftc-notice", lambda: proposal).approved:
-        notices.record(tx, "3.4", [tx.put(draft.but(released=True, at=tx.now))])
+        notices.record(tx, [tx.put(draft.but(released=True, at=tx.now))])
     return approved
 
 

@@ -48,7 +48,7 @@ def _deliver_notices(tx: Transaction) -> None:
     sent = [notice for notice in tx.appended(Notice) if notice.released]
     if outward := [notice for notice in sent if notice.audience in ("member", "guarantor")]:
         title = f"Send {notices.counted(len(outward), 'notice')}: {outward[0].subject}"
-        tasks.errand(tx, outward[0].case, title, "3.3", Deliver(messages=notices.messages(tx, outward)))
+        tasks.errand(tx, outward[0].case, title, outward[0].section, Deliver(messages=notices.messages(tx, outward)))
     if (inward := [notice for notice in sent if notice.audience == "staff"]) and tx.realm.kind == "live":
         request = Deliver(messages=notices.messages(tx, inward))
-        tasks.errand(tx, inward[0].case, f"Send: {inward[0].subject}", "3.3", request, courtesy=True)
+        tasks.errand(tx, inward[0].case, f"Send: {inward[0].subject}", inward[0].section, request, courtesy=True)

@@ -25,7 +25,7 @@ def notify_members(tx: Transaction, step: Step) -> None:
         request = Publish(subject=subject, text=text)
     how = "Put this text on the website, and give its address as evidence."
     tasks.need(tx, step, "Publish the notice of default", "3.4", request=request, instructions=how)
-    notices.record(tx, "3.4", [notices.file(tx, case.id, "public", "public", "public", request.subject, request.text)])
+    notices.record(tx, [notices.file(tx, case.id, "3.4", "public", "public", "public", request.subject, request.text)])
 
 
 @step

@@ -50,10 +50,13 @@ def render(tx: Transaction, kind: str, /, **facts: object) -> tuple[str, str]:
     return subject, f"{text.strip()}\n"
 
 
-def file(tx: Transaction, case: str, kind: str, audience: Audience, to: str, subject: str, text: str) -> Notice:
+def file(
+    tx: Transaction, case: str, section: str, kind: str, audience: Audience, to: str, subject: str, text: str
+) -> Notice:
     notice = Notice(
         id=tx.number(Notice, "N", 6),
         case=case,
+        section=section,
         kind=kind,
         audience=audience,
         to=to,
@@ -75,11 +78,19 @@ def send(
     """Send a notice to each recipient, with its own facts. The journal holds one entry for them all."""
     members = tx.all(Member)
     made = [
-        file(tx, case, kind, audience, to, *render(tx, kind, **{"case": case, "member": members.get(to), **facts}))
+        file(
+            tx,
+            case,
+            section,
+            kind,
+            audience,
+            to,
+            *render(tx, kind, **{"case": case, "member": members.get(to), **facts}),
+        )
         for to, facts in each.items()
     ]
     if made:
-        record(tx, section, made)
+        record(tx, made)
     return made
 
 
@@ -88,12 +99,14 @@ def tell(tx: Transaction, case: str, section: str, kind: str, people: Iterable[P
     send(tx, case, section, kind, {person.id: facts for person in people if not person.revoked}, "staff")
 
 
-def record(tx: Transaction, section: str, made: list[Notice]) -> None:
+def record(tx: Transaction, made: list[Notice]) -> None:
     first = made[0]
-    whom = first.to if len(made) == 1 else counted(len(made), "recipient")
+    whom = first.recipient if len(made) == 1 else counted(len(made), "recipient")
     summary = f"Notice to {whom}: {first.subject.removeprefix('[DRILL] ')}"
     digests = [f"{notice.id} {sha256(notice.text.encode()).hexdigest()} {notice.to}" for notice in made]
-    tx.note("notice.sent", section, first.case, summary, kind=first.kind, audience=first.audience, notices=digests)
+    tx.note(
+        "notice.sent", first.section, first.case, summary, kind=first.kind, audience=first.audience, notices=digests
+    )
 
 
 def messages(tx: Transaction, notices: Iterable[Notice]) -> tuple[Message, ...]:
@@ -102,9 +115,13 @@ def messages(tx: Transaction, notices: Iterable[Notice]) -> tuple[Message, ...]:
     def addresses(notice: Notice) -> tuple[str, ...]:
         if notice.audience == "staff":
             found = [people[notice.to].email]
+        elif notice.audience == "guarantor":
+            found = [members[notice.to].guarantor_email]
         else:
             staff = (p for p in people.values() if p.firm == notice.to and "member" in p.roles and not p.revoked)
             found = [members[notice.to].email, *(person.email for person in staff)] if notice.to in members else []
         return tuple(dict.fromkeys(filter(None, found)))
 
-    return tuple(Message(id=n.id, to=n.to, addresses=addresses(n), subject=n.subject, text=n.text) for n in notices)
+    return tuple(
+        Message(id=n.id, to=n.recipient, addresses=addresses(n), subject=n.subject, text=n.text) for n in notices
+    )

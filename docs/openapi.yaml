@@ -208,6 +208,7 @@ components:
         other_assets: *funds
         insolvent: *flag
         email: *text
+        guarantor_email: {type: string}
         collateral_limit: {oneOf: [*funds, &null {type: "null"}]}
     Contract:
       type: object

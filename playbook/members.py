@@ -35,6 +35,7 @@ class Member(Record):
     other_assets: Funds = 0
     insolvent: bool = False
     email: str = ""
+    guarantor_email: str = ""
     collateral_limit: Funds | None = None
     """The most swap notional that it may take on in a close-out."""
 

@@ -45,6 +45,7 @@ class Book(Record):
 
 class Notice(Record):
     case: str
+    section: str
     kind: str
     audience: Literal["member", "public", "staff", "cftc", "guarantor"]
     to: str
@@ -52,6 +53,10 @@ class Notice(Record):
     text: str
     at: Instant
     released: bool = True
+
+    @property
+    def recipient(self) -> str:
+        return f"the guarantor of {self.to}" if self.audience == "guarantor" else self.to
 
 
 class Payment(Record):

@@ -25,7 +25,7 @@ def list_notices(
     if as_json:
         print_json(found)
         return
-    rows = [(n.id, n.case, n.to, spoken(n.at) if n.released else "draft", n.subject) for n in found]
+    rows = [(n.id, n.case, n.recipient, spoken(n.at) if n.released else "draft", n.subject) for n in found]
     table(("Notice", "Case", "To", "Sent", "Subject"), rows, empty="There is no such notice.")
 
 

@@ -4,9 +4,10 @@ from contextlib import closing, suppress
 
 import pytest
 
-from activities import books, gates
+from activities import books, calls, gates, notices
 from activities.actions import catalogue
 from activities.consequences import transaction
+from activities.containment import demand_on_guarantor
 from activities.declaration import OpenDefault, declare_default
 from activities.funds import apply_funds
 from activities.steps import Ballot, Step, Waiting
@@ -20,6 +21,7 @@ from playbook.signatures import PrivateKey
 from store.database import Store, sqlite_url
 from store.editions import load_edition
 from store.files.documents import validated
+from store.records import Notice
 from tests.rig import CASES
 
 KEY = PrivateKey.generate()
@@ -161,3 +163,11 @@ def test_a_recovery_counts_once_under_its_reference(tx):
     assert tx.ledger.cases["D-0001"].repaid == {
         "survivors_gf": {"ALFA": 400_00, "BRVO": 500_00, "CHRL": 300_00, "ECHO": 50_00}
     }
+
+
+def test_the_demand_on_a_guarantor_goes_to_the_guarantor_and_never_to_the_defaulter(tx):
+    tx.put(tx.ledger.members["DLTA"].but(guarantee=500, email="ops@dlta.example", guarantor_email="cfo@parent.example"))
+    demand_on_guarantor(tx, Step(name="demand_on_guarantor", case="D-0001"))
+    calls.announce(tx)
+    (message,) = notices.messages(tx, tx.appended(Notice))
+    assert (message.to, message.addresses) == ("the guarantor of DLTA", ("cfo@parent.example",))

@@ -29,7 +29,9 @@ def test_amounts_stay_exact_numbers_and_other_text_stays_as_it_is():
 
 
 def pdf_of(text):
-    notice = Notice(id="N-1", case="D", kind="k", audience="cftc", to="C", subject="S", text=text, at=WEDNESDAY)
+    notice = Notice(
+        id="N-1", case="D", section="3.4", kind="k", audience="cftc", to="C", subject="S", text=text, at=WEDNESDAY
+    )
     return PdfReader(io.BytesIO(notice_pdf(notice)), strict=True)
 
 
