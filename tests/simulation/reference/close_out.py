@@ -28,7 +28,12 @@ def close_out(world, default):
     for origin in default.origins:
         if auction := script.get("auction" if origin == "house" else "customer_auction"):
             _auction(world, default, origin, auction)
-        for lots in world.accounts_of(default.member, origin):
+        accounts, whole = world.accounts_of(default.member, origin), Counter()
+        for lots in accounts:
+            whole.update(lots)
+        apart = sum(world.gain(lots, prices) for lots in accounts)
+        world.silent("whether a transfer is rounded for each customer", apart != world.gain(whole, prices))
+        for lots in accounts:
             default.loss[origin] -= world.gain(lots, prices)
             for symbol in prices:
                 _hand_over(world, script["to"], symbol, lots.pop(symbol, 0))

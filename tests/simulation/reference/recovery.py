@@ -39,6 +39,7 @@ def settle(world, cycle):
         if any(moves.values()) and in_window:
             _move_in_window(world, default, moves)
         elif any(moves.values()):
+            world.silent("variation for a defaulter without positions, outside a window", "variation" in cycle)
             world.silent("a default with an uncovered loss moves outside a window", default.uncovered)
             default.loss.subtract(moves)
             leave_uncovered(world, default, meet(world, default) - default.uncovered)
