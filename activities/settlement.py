@@ -113,7 +113,9 @@ def _in_default(tx: Transaction, settled: Day) -> pl.DataFrame:
     """The gains of the portfolios that have positions open in default. On an ordinary day no others matter here."""
     held = open_in_default(tx)
     if settled.variation:
-        return tx.frame(settled.variation).join(held, on=["member", "origin"], how="semi")
+        # Where the books hold no positions at all, the variation file is the only word on what is open.
+        rows = tx.frame(settled.variation)
+        return rows.join(held, on=["member", "origin"], how="semi") if tx.book.positions else rows
     return gains(held, _per_lot(tx, settled.prices))
 
 

@@ -9,7 +9,7 @@ import typer
 from activities.actions import Action
 from desk.fields import Field, fields_of, summary
 from desk.session import AsOption, HomeOption, change
-from desk.terminal import Json, say
+from desk.terminal import Json, busy, say
 from playbook.model import Refusal
 from store.files.documents import read_yaml, validated
 
@@ -23,7 +23,8 @@ def offer(app: typer.Typer, name: str, action: type[Action], *arguments: str) ->
 
     def command(home: Path | None, actor: str | None, as_json: bool, **given: Any) -> None:
         data = {key: _value(fields[key], value) for key, value in given.items() if value not in (None, [], ())}
-        done = change(home, actor, validated(action, data, name).apply)
+        with busy(summary(action)):
+            done = change(home, actor, validated(action, data, name).apply)
         say(as_json, done, done.message)
 
     ordered = [*arguments, *(key for key in fields if key not in arguments)]

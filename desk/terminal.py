@@ -1,6 +1,7 @@
 """Tables for people on standard output, or one JSON document for programs."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +23,11 @@ err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 def group() -> typer.Typer:
     return typer.Typer(add_completion=False, no_args_is_help=True)
+
+
+def busy(doing: str) -> AbstractContextManager[object]:
+    """A spinner on a terminal, for work that large books make long."""
+    return err.status(doing) if err.is_terminal else nullcontext()
 
 
 def print_json(document: object) -> None:

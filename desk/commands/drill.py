@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from desk.terminal import Json, err, print_json, say, table
+from desk.terminal import Json, busy, err, print_json, say, table
 from playbook.model import Refusal
 
 if TYPE_CHECKING:
@@ -85,7 +85,8 @@ def run(
     """Play a scenario with scripted people, on a real Temporal server, and write its report."""
     from drills.loading import load_drill
 
-    drill = load_drill(scenario)
+    with busy("Reading the scenario and its books"):
+        drill = load_drill(scenario)
     folder = out or Path("drill-output", f"{Path(scenario).stem}-{datetime.now().astimezone():%Y%m%d-%H%M%S}")
     with resumable(f"dmp drill run {scenario} --out {folder}"):
         result = asyncio.run(_play(drill, folder, database))
@@ -139,7 +140,8 @@ async def _play(drill: "Drill", folder: Path, database: str | None) -> "Result":
         if await installation.read(lambda tx: bool(tx.all(Participant))):
             raise Refusal(f"People take part in the drill in {folder}. Carry on with `dmp drill start`.")
         await stage.attend(Driver(installation, Script(drill, stage.cast)).play(Commentary(installation).catch_up))
-        return await installation.read(lambda tx: write_record(tx, stage.key, folder))
+        with busy("Writing the record"):
+            return await installation.read(lambda tx: write_record(tx, stage.key, folder))
 
 
 def _summarize(result: "Result") -> None:

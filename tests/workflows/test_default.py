@@ -82,3 +82,11 @@ async def test_an_outage_and_an_extension_move_the_timers_that_are_running(tmp_p
     assert (first_miss.at.isoformat(), first_miss.data["call"]["id"]) == ("2027-03-12T11:00:00-06:00", "C-000009")
     assert result["defaults"][0]["restoration_due"] == "2027-03-12T17:00:00-06:00"
     assert summaries(journal, "cooling-off.set")[1] == "Cooling-off runs from 2027-03-10 to 2027-03-18"
+
+
+async def test_with_no_positions_loaded_a_variation_file_marks_the_default(tmp_path):
+    rows = [{"member": m, "origin": "house", "account": "H1", "amount": a} for m, a in (("ECHO", -70), ("BRVO", 70))]
+    result, _ = await played(
+        tmp_path, defaults=[fails("ECHO", 100)], cycles=[{"date": "2027-03-11", "variation": rows}]
+    )
+    assert result["defaults"][0]["waterfall"] == {"house_margin": "170.00"}
