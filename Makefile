@@ -8,22 +8,19 @@ SEEDS ?= 200
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
+.venv/tools: EXTRAS := [dev]
+.venv/installed .venv/tools: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
 	$(BIN)/python -m compileall -q $(SOURCE)
-	touch $@
-
-.venv/tools: .venv/installed
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	touch .venv/installed $@
 
 drill: install
 	rm -rf drill-output/nasdaq-2018
 	$(BIN)/dmp drill run nasdaq-2018 --out drill-output/nasdaq-2018
 
 test: .venv/tools
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -4,9 +4,29 @@ import os
 import pytest
 from hypothesis import settings
 
+LONG = ("tests/drills/test_c", "tests/simulation", "tests/workflows", "tests/desk/console", "tests/test_production")
+QUICK = ("tests/activities", "tests/store", "tests/playbook")
+
 gc.set_threshold(100_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_xdist_auto_num_workers():
+    """Two for each core, since many tests wait for a server or a timeout."""
+    return min(2 * os.cpu_count(), 12)
+
+
+def pytest_configure():
+    """A worker and its servers keep to one core: waking each other across cores is costly."""
+    if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
+
+
+def pytest_collection_modifyitems(items):
+    """Long files first and quick ones last, so that the workers finish together."""
+    items.sort(key=lambda item: item.nodeid.startswith(QUICK) - item.nodeid.startswith(LONG))
 
 
 @pytest.fixture(autouse=True)

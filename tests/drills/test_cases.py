@@ -1,9 +1,14 @@
-"""The worked cases: each scenario beside the result that the readings give for it."""
+"""The worked cases: each scenario beside the result that the readings give for it.
+
+They run on PostgreSQL, since nearly every other drill of the tests runs on SQLite. `CASES_ON=sqlite` runs them there.
+"""
 
 import json
+import os
 
 import pytest
 
+from tests.postgres import fresh_database
 from tests.rig import CASES, played
 
 TABLES = {
@@ -32,6 +37,8 @@ def as_far_as(expected, result, key=""):
 @pytest.mark.parametrize("case", sorted(CASES.glob("*/*.yaml")), ids=lambda case: case.stem)
 async def test_the_drill_gives_the_worked_result(case, tmp_path):
     expected = json.loads(case.with_suffix(".json").read_text())
-    result, journal = await played(tmp_path, case)
+    database = None if os.environ.get("CASES_ON") == "sqlite" else fresh_database()
+    result, journal = await played(tmp_path, case, database)
+    assert (tmp_path / "out/state/dmp.db").exists() == (database is None)
     assert as_far_as(expected, result) == expected
     assert not [entry.summary for entry in journal if entry.event in ("alert", "gate.refused", "drill.refused")]

@@ -23,7 +23,7 @@ def until(condition):
     deadline = time.monotonic() + PATIENCE
     while not (found := condition()):
         assert time.monotonic() < deadline
-        time.sleep(0.01)
+        time.sleep(0.03)
     return found
 
 
@@ -51,7 +51,7 @@ def drill_at(out, event=None):
     options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
     with subprocess.Popen(command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **options) as drill:
         try:
-            until(lambda: drill.poll() is not None or (servers(out) and (not event or has_journalled(out, event))))
+            until(lambda: drill.poll() is not None or ((not event or has_journalled(out, event)) and servers(out)))
             assert drill.poll() is None, drill.stderr.read()
             yield drill, servers(out)[0]
         finally:
