@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALLER ?= $(BIN)/pip
 SOURCE := desk drills worker.py hosting workflows activities store playbook
 
 SEEDS ?= 200
@@ -11,7 +12,7 @@ install: .venv/installed
 .venv/tools: EXTRAS := [dev]
 .venv/installed .venv/tools: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
+	$(INSTALLER) install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
 	$(BIN)/python -m compileall -q $(SOURCE)
 	touch .venv/installed $@
 
