@@ -107,7 +107,7 @@ def tear_up_partially(tx: Transaction, step: Step) -> bool:
     changes = tx.frame(gate.proposal.attachment)
     lost = changes.filter(~held_by(in_default)).with_columns(-pl.col("quantity"))
     summary = f"{int(lost['quantity'].abs().sum()):,} lots are torn up"
-    books.move_positions(tx, recovery.id, "3.10", summary, changes)
+    books.move_positions(tx, recovery.id, "3.10", "The tear-up is entered in the books", changes)
     _conclude(tx, recovery, TearUp(kind=kind, at=tx.now, lots=tx.snapshot(lost)), summary, lost)
     if changes.height:
         request = BookChanges(reason="Partial tear-up", snapshot=gate.proposal.attachment)

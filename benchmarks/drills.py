@@ -92,9 +92,8 @@ def _polars_alone(file: Path) -> float:
 
 def positions(folder: Path) -> None:
     few, million, ten_million = (books.with_positions(folder / f"p{n}", n) for n in (5000, 10**6, 10**7))
-    (base, _), (large, peak) = in_turns(folder, 3, drill(few), drill(million))
-    ((larger, larger_peak),) = in_turns(folder / "larger", 1, drill(ten_million))
-    for out in ("0-0", "1-0", "larger/0-0"):
+    (base, _), (large, peak), (larger, larger_peak) = in_turns(folder, 5, *map(drill, (few, million, ten_million)))
+    for out in ("0-0", "1-0", "2-0"):
         result = json.loads((folder / out / "result.json").read_bytes())
         assert (result["outcome"], len(result["cycles"])) == ("partial-tear-up", 3), out
     floor = median(_polars_alone(million.with_name("positions.csv")) for _ in range(5))

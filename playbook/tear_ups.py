@@ -29,16 +29,18 @@ class Offer(Frozen):
 def opposite(positions: pl.DataFrame, in_default: Collection[Portfolio], net: dict[str, int]) -> pl.DataFrame:
     """Each account that is not in default and is on the other side of `net`, with its lots."""
     side = pl.col("symbol").replace_strict({s: 1 if q < 0 else -1 for s, q in net.items()}, return_dtype=pl.Int64)
-    return (
+    accounts = (
         positions.lazy()
         .filter(pl.col("symbol").is_in(list(net)), ~held_by(in_default), ~pl.col("collateralized"))
         .group_by(*ACCOUNT, "symbol")
         .agg(pl.col("quantity").sum())
         .filter(pl.col("quantity") * side > 0 if net else pl.lit(False))
         .with_columns(id=pl.concat_str("member", "account", separator="/"))
-        .sort("symbol", "id")
-        .collect()
+        .collect(engine="streaming")
     )
+    # On millions of rows, a sort for each symbol takes less than half as long as one by symbol and id.
+    by_symbol = sorted(accounts.partition_by("symbol", as_dict=True).items())
+    return pl.concat([accounts.clear(), *(its.sort("id") for _, its in by_symbol)])
 
 
 def tear_up(
