@@ -50,5 +50,5 @@ def _deliver_notices(tx: Transaction) -> None:
         title = f"Send {notices.counted(len(outward), 'notice')}: {outward[0].subject}"
         tasks.errand(tx, outward[0].case, title, outward[0].section, Deliver(messages=notices.messages(tx, outward)))
     if (inward := [notice for notice in sent if notice.audience == "staff"]) and tx.realm.kind == "live":
-        request = Deliver(messages=notices.messages(tx, inward))
+        request = Deliver(messages=notices.messages(tx, inward), for_staff=True)
         tasks.errand(tx, inward[0].case, f"Send: {inward[0].subject}", inward[0].section, request, courtesy=True)

@@ -40,6 +40,7 @@ def endpoints_at(url: str, secret: str | None = None) -> Endpoints:
         website_token=token,
         webhook_url=SecretStr(f"{url}/webhook"),
         webhook_secret=token or SecretStr("unchecked by the simulator"),
+        webhook_reaches_members=True,
     )
 
 

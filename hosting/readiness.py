@@ -135,11 +135,9 @@ def _notices(settings: Settings, tx: Transaction) -> Finding:
     some = ", ".join(unreached[:8]) + (f" and {len(unreached) - 8} more" if unreached[8:] else "")
     if not unreached:
         return _found("notices", "No member lacks a mail address")
-    if settings.webhook_url:
-        risk = "Their notices count as delivered once the webhook takes them, and a chat hook tells no member."
-    else:
-        risk = "An operator would send their notices by hand."
-    return _found("notices", "", f"Mail does not reach {some}. {risk}")
+    if settings.webhook_reaches_members:
+        return _found("notices", f"The webhook alone reaches {some}")
+    return _found("notices", "", f"Mail does not reach {some}. An operator would send their notices by hand.")
 
 
 def _last_test(tx: Transaction) -> Finding:

@@ -86,6 +86,8 @@ class Deliver(Frozen):
 
     kind: Literal["deliver"] = "deliver"
     messages: tuple[Message, ...]
+    for_staff: bool = False
+    """Staff read the clearinghouse's own chat channel. Members do not."""
 
 
 Request = Annotated[

@@ -64,7 +64,7 @@ class Outside:
                 raise Declined(
                     "No channel can carry these messages. Set DMP_WEBHOOK_URL, or DMP_SMTP_URL and addresses."
                 )
-            return await self._delivery.send(request.messages, key)
+            return await self._delivery.send(request, key)
         if isinstance(request, FetchSettlement):
             return await self._settlement(request.day)
         if isinstance(request, Publish) and self._drill:

@@ -8,7 +8,7 @@ from activities.outside.endpoints import Endpoints
 from activities.outside.failures import Declined
 from activities.outside.web import Web
 from activities.outside.webhook import Webhook
-from playbook.requests import Message, Publish, Receipt
+from playbook.requests import Deliver, Message, Publish, Receipt
 
 Notice = TypeVar("Notice", Message, Publish)
 
@@ -30,7 +30,7 @@ def marked_as_drill(notice: Notice) -> Notice:
 
 class Delivery:
     def __init__(self, endpoints: Endpoints, web: Web, drill: bool) -> None:
-        self._drill = drill
+        self._drill, self._relayed = drill, endpoints.webhook_reaches_members
         self._done: dict[str, set[str]] = {}
         """What each recent batch has got through, so that a retry on this worker sends only the rest."""
         self.channels: dict[str, Channel] = {}
@@ -46,18 +46,20 @@ class Delivery:
         mailable = not messages or any(message.addresses for message in messages)
         return [name for name in self.channels if name != "mail" or mailable]
 
-    async def send(self, messages: Sequence[Message], key: str) -> Receipt:
+    async def send(self, batch: Deliver, key: str) -> Receipt:
         """A channel that fails does not stop the other."""
-        if self._drill:
-            messages = [marked_as_drill(message) for message in messages]
+        messages = [marked_as_drill(message) if self._drill else message for message in batch.messages]
         done = self._done.setdefault(key, set())
         if len(self._done) > _REMEMBERED_BATCHES:
             del self._done[next(iter(self._done))]
         routes = self.routes(messages)
         sending = (self.channels[name].send(messages, key, done) for name in routes)
         failures = [failure for failure in await asyncio.gather(*sending, return_exceptions=True) if failure]
-        if "webhook" not in routes and (unreached := dict.fromkeys(m.to for m in messages if not m.addresses)):
-            failures.append(Declined(f"There is no mail address for {', '.join(unreached)}."))
+        by_webhook = "webhook" in routes and (self._relayed or batch.for_staff)
+        unmailed = dict.fromkeys(m.to for m in messages if not (m.addresses and "mail" in routes))
+        if unmailed and not by_webhook:
+            lacking = "address" if "mail" in self.channels else "server"
+            failures.append(Declined(f"There is no mail {lacking} for {', '.join(unmailed)}."))
         for failure in failures:
             if not isinstance(failure, Declined):
                 raise failure

@@ -90,6 +90,8 @@ class Endpoints(Frozen):
     webhook_url: Annotated[SecretStr, AfterValidator(_webhook_url)] | None = None
     """Secret, because the URL of a chat hook is its password."""
     webhook_secret: SecretStr | None = None
+    webhook_reaches_members: bool = False
+    """The webhook is a relay that passes each message on, and no mere chat channel."""
     ca_file: FilePath | None = None
     call_timeout: Duration = timedelta(seconds=20)
 
@@ -97,6 +99,7 @@ class Endpoints(Frozen):
     def _whole_endpoints(self) -> Self:
         self._needs("smtp_url", "mail_from")
         self._needs("webhook_url", "webhook_secret")
+        self._needs("webhook_reaches_members", "webhook_url")
         for service in SERVICES:
             self._needs(f"{service}_token", f"{service}_url")
         return self

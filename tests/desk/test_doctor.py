@@ -52,7 +52,7 @@ async def test_the_doctor_is_content_once_a_worker_runs_and_warns_of_what_can_be
             found = await asyncio.to_thread(examined, 0)
             assert "more than a Business Day ago" in found["books"]
             assert "could not be reached" in found["webhook"]
-            assert "a chat hook tells no member" in found["notices"]
+            assert "would send their notices by hand" in found["notices"]
             assert "If BRVO defaults, too few are left for approve-close-out" in found["gates"]
             await site.installation.do("operator", Revoke(person="legal", reason="Has left"))
             assert (

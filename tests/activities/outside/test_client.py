@@ -20,6 +20,7 @@ ENDPOINTS = Endpoints(
     venue_url="http://127.0.0.1/venue",
     webhook_url="http://127.0.0.1/hooks/path-hush?sig=query-hush",
     webhook_secret="signing-hush",
+    webhook_reaches_members=True,
 )
 
 

@@ -7,18 +7,19 @@ import pytest
 
 from activities.outside import Endpoints
 from activities.outside.client import Outside
-from activities.outside.failures import Unavailable
+from activities.outside.failures import Declined, Unavailable
 from playbook.requests import Deliver, Message
 
 
-def hook(posts, statuses=()):
+def hook(posts, statuses=(), relay=True):
     statuses = list(statuses)
 
     def take(request):
         posts.append(request)
         return httpx.Response(statuses.pop(0) if statuses else 200, text="ok")
 
-    endpoints = Endpoints(webhook_url="http://127.0.0.1/hook?sig=abc", webhook_secret="secret")
+    url = "http://127.0.0.1/hook?sig=abc"
+    endpoints = Endpoints(webhook_url=url, webhook_secret="secret", webhook_reaches_members=relay)
     return Outside(endpoints, transport=httpx.MockTransport(take))
 
 
@@ -54,3 +55,12 @@ async def test_a_retry_posts_only_the_parts_that_did_not_get_through():
         await outside.call(batch(1000, "x" * 1000), "k")
     await outside.call(batch(1000, "x" * 1000), "k")
     assert [post.headers["Idempotency-Key"] for post in posts] == ["k/1", "k/2", "k/2", "k/3"]
+
+
+async def test_a_chat_channel_tells_staff_but_no_member():
+    chat = hook(posts := [], relay=False)
+    assert (await chat.call(batch(2, "Vote.").but(for_staff=True), "staff")).reference == "staff by webhook"
+    with_address = Message(id="1", to="M0", addresses=("m0@members.example",), subject="Assessment", text="Pay.")
+    with pytest.raises(Declined, match="no mail server for M0"):
+        await chat.call(Deliver(messages=[with_address]), "members")
+    assert len(posts) == 2
