@@ -29,8 +29,17 @@ def _fill(tx: Transaction, number: str) -> tuple[Trade, Price, Terms | None]:
     return trade, trade.price, terms_for(tx.book.contracts[min(trade.lots)], tx.book.terms)
 
 
+def _takers_default(tx: Transaction, trade: Trade) -> str:
+    """A taker that has failed since pays and collects nothing: what it owes or is owed goes to its own loss."""
+    case = tx.ledger.default_of(trade.counterparty)
+    return case.id if case and case.status == "declared" else ""
+
+
 def _recharge(tx: Transaction, trade: Trade, change: Cents, cause: str) -> Trade:
     Desk(tx, tx.ledger.declared(trade.case).id, trade.leg, trade.origin).charge(change, cause)
+    if its_own := _takers_default(tx, trade):
+        tx.ledger.add_loss(its_own, "house", -change, f"As taker of {trade.id}. {cause}")
+        tx.news[its_own].add("close-out")
     cash = added(trade.cash, {f"{trade.counterparty}/house": change})
     return tx.put(trade.but(cost=trade.cost + change, cash=cash))
 
@@ -47,7 +56,8 @@ def _undo(tx: Transaction, trade: Trade, state: Literal["busted", "cancelled", "
     trade = tx.put(_recharge(tx, trade, marked - trade.cost, f"{trade.what}: {state}").but(state=state))
     books.move_positions(tx, trade.case, "3.5", summary, changes := reversed_(tx.frame(trade.changes)))
     if not trade.fill:
-        tell_clearing_system(tx, trade.case, f"Undo {trade.what}", changes, added(trade.cash, paid, -1))
+        cash = {} if _takers_default(tx, trade) else added(trade.cash, paid, -1)
+        tell_clearing_system(tx, trade.case, f"Undo {trade.what}", changes, cash)
         report_swaps(tx, trade.case, changes, trade.counterparty, tx.ledger.case(trade.case).member)
     close_out = close_out_of(tx, trade.case)
     if close_out.legs[trade.leg - 1].state != "waiting":

@@ -135,6 +135,20 @@ def test_a_winner_that_fails_to_perform_is_replaced_by_the_next_bids_or_its_shar
     assert (bench.held(), bench.loss()) == ({}, 1200 + 5000)
 
 
+def test_marks_that_come_back_from_a_winner_in_default_leave_its_own_loss(bench):
+    bench.carry_out(AUCTION)
+    bench.bid("ECHO", 5000)
+    bench.wait(hours=2)
+    bench.decide()
+    bench.fail("ECHO")
+    bench.mark({"BTC-JUN27": 89_990})
+    assert bench.read(lambda tx: tx.ledger.case("D-0002").loss.house) == 6000_00
+    bench.do("fail-to-perform", auction="A-0001", member="ECHO", evidence="It is in default")
+    # ALFA bears the fall on its 6,000 lots again. ECHO is rid of it, and owes back the 5,000 that it was paid.
+    assert (bench.loss(), bench.read(lambda tx: tx.ledger.case("D-0002").loss.house)) == (6000, 5000_00)
+    assert bench.requests("book-changes")[-1].cash == {}
+
+
 def test_a_winner_too_small_for_a_whole_lot_is_still_paid_its_share(bench):
     bench.carry_out(AUCTION)
     bench.bid("ECHO", 1_000_000, "0.0001")
