@@ -35,6 +35,8 @@ def load(tx: Transaction, books: Books, terms: Mapping[str, Terms] | None = None
         raise Refusal(f"The members file lacks {', '.join(gone)}, which a default or a call names. Keep their rows.")
     if ledger.cases and books.currency != tx.book.currency:
         raise Refusal(f"The ledger is in {tx.book.currency}, so the books cannot be in {books.currency}.")
+    if books.extract and (recovery := ledger.open_recovery()):
+        raise Refusal(f"{recovery.id} is running, and an extract rules out haircuts and tear-ups. Load all positions.")
     terms = terms or (load_terms() if books.contracts else {})
     contracts = checked(books.contracts, terms)
     busy = any(case.status == "declared" for case in ledger.cases.values())

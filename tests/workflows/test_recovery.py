@@ -2,13 +2,16 @@
 
 import pytest
 
+from activities.books import LoadBooks
 from activities.settlement import RecordSettlement
 from playbook.calendar import chicago
+from playbook.gates import Gate
 from playbook.model import Refusal
 from playbook.positions import net_by_symbol
+from playbook.tasks import Task
 from store.files.tables import Rows
 from store.records import Notice
-from tests.rig import POSITIONS, fails, played, rehearsal
+from tests.rig import CASES, POSITIONS, fails, played, rehearsal
 
 FIVE_MILLION_SHORT = [fails("ALFA", 66_000_000)]
 
@@ -117,3 +120,22 @@ async def test_after_five_haircut_days_a_later_loss_in_the_same_period_gets_no_s
     keys = {"members": members, "clearinghouse": {}, "cycles": cycles, "decisions": {"haircut_days": 5}}
     result, _ = await played(tmp_path, defaults=defaults, **keys)
     assert (len(result["cycles"]), result["outcome"], result["uncovered"]) == (5, "full-tear-up", "40.00")
+
+
+async def test_an_extract_rules_out_haircuts_and_tear_ups_until_the_whole_book_is_loaded(tmp_path):
+    held = [{"member": "ALFA", "origin": "house", "account": "H1", "symbol": "BTC-JUN27", "quantity": 5}]
+    keys = POSITIONS | {"positions": held, "extract": True}
+    async with rehearsal(tmp_path, defaults=FIVE_MILLION_SHORT, **keys) as (stage, driver):
+
+        def standing(tx):
+            gates = [gate.name for gate in tx.all(Gate).values() if gate.case == "R-0001"]
+            return gates, [task.title for task in tx.all(Task).values() if task.is_open]
+
+        await driver.catch_up()
+        assert await stage.installation.read(standing) == ([], ["Load the whole book"])
+        whole = LoadBooks(**{name: CASES / f"{name}.csv" for name in ("members", "contracts", "positions")})
+        await stage.installation.do("operator", whole)
+        await driver.rest()
+        assert await stage.installation.read(standing) == (["haircuts"], [])
+        with pytest.raises(Refusal, match="R-0001 is running"):
+            await stage.installation.do("operator", whole.but(extract=True))
