@@ -59,7 +59,7 @@ def figures_of(previous: Path) -> Figures:
     """Of an earlier drill: from its folder, or from its journal if it was signed off."""
     if not previous.is_dir():
         return signed_off(previous).figures
-    if not (home := Home(previous / STATE)).database.exists():
+    if not (home := Home(previous / STATE)).has_store:
         return signed_off(previous / "journal.jsonl").figures
     with closing(Store(home.database_url)) as store, store.read() as tx:
         if not tx.book.loaded_at:

@@ -17,16 +17,34 @@ class Home:
     folder: Path
 
     @property
-    def database(self) -> Path:
+    def _database(self) -> Path:
         return self.folder / "dmp.db"
 
     @property
+    def _link(self) -> Path:
+        """Holds the URL of a drill's database, if that is not in this folder."""
+        return self.folder / "database.url"
+
+    @property
+    def has_store(self) -> bool:
+        return self._database.exists() or self._link.exists()
+
+    @property
     def database_url(self) -> str:
-        return sqlite_url(self.database)
+        return self._link.read_text().strip() if self._link.exists() else sqlite_url(self._database)
+
+    @property
+    def is_drill(self) -> bool:
+        return (self.folder / "scenario").exists()
 
     @property
     def signing_key(self) -> Path:
         return self.folder / "signing.key"
+
+    def link_database(self, url: str) -> None:
+        (draft := self._link.with_suffix(".new")).touch(0o600)
+        draft.write_text(url)
+        draft.replace(self._link)
 
     @contextmanager
     def locked(self, otherwise: str) -> Iterator[None]:
@@ -64,26 +82,26 @@ class Home:
 def home_of(settings: Settings) -> Home:
     """A drill's folder may be named in place of the state inside it."""
     state = Home(settings.home / "state")
-    return state if (state.folder / "scenario").exists() else Home(settings.home)
+    return state if state.is_drill else Home(settings.home)
 
 
 def database_url(settings: Settings) -> str:
     """A drill's folder has its own store, whatever database the environment names."""
     home = home_of(settings)
-    if settings.database_url and not ((home.folder / "scenario").exists() and home.database.exists()):
+    if settings.database_url and not home.is_drill:
         return settings.database_url.get_secret_value()
     return home.database_url
 
 
 def signing_key_path(settings: Settings) -> Path:
     home = home_of(settings)
-    return home.signing_key if (home.folder / "scenario").exists() else settings.signing_key or home.signing_key
+    return home.signing_key if home.is_drill else settings.signing_key or home.signing_key
 
 
 def open_store(settings: Settings) -> Store:
     """The store that is there. Nothing is created."""
     home = home_of(settings)
-    if not settings.database_url and not home.database.exists():
+    if not home.has_store and (home.is_drill or not settings.database_url):
         raise Refusal(
             f"Nothing is set up in {home.folder}. Run `dmp up` or `dmp database migrate`, "
             "or name the store with --home, DMP_HOME or DMP_DATABASE_URL."

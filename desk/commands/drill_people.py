@@ -63,7 +63,7 @@ def start(
     if not url and host in ("0.0.0.0", "::"):
         raise Refusal(f"--url: links cannot lead to {host}. Give the address at which people reach the console.")
     figures = figures_of(previous) if previous else None
-    again = f"dmp drill start {scenario} --out {out} --port {port}"
+    again = f"dmp drill start {scenario} --out {out} --host {host} --port {port}" + (f" --url {url}" if url else "")
     with listening(port, host) as listener, resumable(again), suppress(KeyboardInterrupt, asyncio.CancelledError):
         asyncio.run(_hold(drill, Arrangements(out, listener, invited, url, figures, mail, database), as_json))
     typer.echo(f"Stopped. The record is in {out}. To carry on: {again}", err=True)

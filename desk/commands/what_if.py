@@ -43,7 +43,9 @@ def run(
     currency: Annotated[str | None, typer.Option(help="Default: USD.", rich_help_panel=_FILES)] = None,
     extract: Annotated[bool, typer.Option("--extract", help="Part of a book.", rich_help_panel=_FILES)] = False,
     shock: Annotated[str | None, typer.Option(help="The row's shock.", rich_help_panel=_ROW)] = None,
-    defaulter: Annotated[list[str] | None, typer.Option(help="Twice, for a pair.", rich_help_panel=_ROW)] = None,
+    defaulter: Annotated[
+        list[str] | None, typer.Option(metavar="MEMBER", help="Twice, for a pair.", rich_help_panel=_ROW)
+    ] = None,
     drill: Annotated[
         Path | None, typer.Option(help="Write it as a drill, to this folder.", rich_help_panel=_ROW)
     ] = None,

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import re
 import signal
@@ -14,7 +15,9 @@ from desk.facilitation import figures_of
 from desk.invitations import mail_for
 from drills.loading import BUNDLED, load_drill
 from playbook.model import Refusal
-from tests.rig import DMP, dmp, dmp_json
+from tests.commands import run_json
+from tests.postgres import fresh_database
+from tests.rig import DMP, dmp, dmp_json, fails, rehearsal
 
 
 @contextmanager
@@ -77,3 +80,17 @@ def test_options_that_cannot_work_are_refused_by_name(tmp_path):
     }.items():
         with pytest.raises(Refusal, match=message):
             attempt()
+
+
+async def test_a_folder_keeps_to_the_database_in_which_its_drill_began(tmp_path, monkeypatch):
+    keys = {"defaults": [fails("ALFA", 1)]}
+    async with rehearsal(tmp_path, database=fresh_database(), **keys) as (stage, _):
+        begun = await stage.installation.read(lambda tx: tx.realm.id)
+    async with rehearsal(tmp_path, **keys) as (stage, _):
+        assert await stage.installation.read(lambda tx: tx.realm.id) == begun
+    with pytest.raises(Refusal, match="began in another"):
+        async with rehearsal(tmp_path, database=fresh_database(), **keys):
+            pass
+    monkeypatch.setenv("DMP_DATABASE_URL", fresh_database())
+    status = await asyncio.to_thread(run_json, "drill", "status", "--home", tmp_path / "out")
+    assert status["now"].startswith("2027-03-10")
