@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import io
 import sys
 from typing import Any
 
@@ -79,6 +80,8 @@ def main() -> None:
     # Imports make many objects and little garbage. Collecting less often, and not at exit, saves a tenth of a drill.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         app(prog_name="dmp")
     except Exception as error:

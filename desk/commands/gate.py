@@ -123,7 +123,7 @@ def _voting(verdict: Verdict, summary: str) -> None:
         if not out:
             _send(home, decision, as_json)
             return
-        out.write_text(decision.model_dump_json())
+        out.write_text(decision.model_dump_json(), encoding="utf-8")
         signal = f"temporal workflow signal --workflow-id {found.case} --name decide --input-file {out}"
         say(as_json, decision, f"Wrote {out}. Send it with `dmp gate send {out}`, or:\n  {signal}")
 

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 from desk.commands.books_check import check
 from playbook.model import Refusal
+from tests.rig import dmp_json
 
 
 def run(path, *options):
@@ -46,3 +47,9 @@ def test_the_sheets_of_a_workbook_are_checked_against_each_other(tmp_path):
                 sheet.write_row(number, 0, row.split(","))
     with pytest.raises(Refusal, match=r'(?s)BTC sum to 1.*sheet Positions, row 2, member: unknown member "B"'):
         run(tmp_path / "books.xlsx")
+
+
+def test_output_is_utf_8_in_any_locale(tmp_path):
+    (tmp_path / "members.csv").write_text("id,name,gf_requirement\nA,Łódź,1", encoding="utf-8")
+    plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert dmp_json("books", "check", tmp_path / "members.csv", env=plain)["members"][0]["name"] == "Łódź"
