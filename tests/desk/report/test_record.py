@@ -195,3 +195,8 @@ def test_an_unpaid_assessment_counts_once_and_the_page_shows_the_auction_and_the
     assert "Allocate a non-default loss of USD 140,000.00 operator Carried." in words(page, "decisions")
     assert "§3.8 Assessments Followed, with exceptions" in words(page, "plan")
     assert "Overdue." in words(page)[:2000]
+
+
+def test_no_sentence_runs_into_the_next(record):
+    text = re.sub(r"</?(b|code)>", "", page_in(record).partition("<body>")[2])
+    assert re.findall(r"[a-z]\.[A-Z][a-z]+", text) == []
