@@ -7,23 +7,26 @@ import polars as pl
 from activities import gates, notices, tasks
 from activities.steps import Step, step
 from playbook.gates import Proposal
-from playbook.model import Record
+from playbook.model import Frozen, Record
 from playbook.money import Cents, Money, rounded
 from playbook.records import Case
 from store.records import Notice
 from store.transaction import Transaction
 
 
-class CftcFacts(Record):
-    """The four items, for the accounts in default, as they stood at the declaration."""
+class CftcItems(Frozen):
+    """The figures of the notice, for the accounts in default, as they stood at the declaration."""
 
-    name: str
     products: tuple[str, ...]
     futures: int
     options: int
     swap_trades: int
     swap_notional: Money
     obligation: Money
+
+
+class CftcFacts(CftcItems, Record):
+    name: str
     corrections: tuple[str, ...] = ()
     notice: str = ""
 

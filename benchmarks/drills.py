@@ -8,6 +8,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 
@@ -91,7 +93,10 @@ def _polars_alone(file: Path) -> float:
 
 
 def positions(folder: Path) -> None:
-    few, million, ten_million = (books.with_positions(folder / f"p{n}", n) for n in (5000, 10**6, 10**7))
+    sizes = (5000, 10**6, 10**7)
+    # A child's peak memory starts from its parent's, so the books are made in another process.
+    with ProcessPoolExecutor(1, get_context("spawn")) as apart:
+        few, million, ten_million = apart.map(books.with_positions, [folder / f"p{n}" for n in sizes], sizes)
     (base, _), (large, peak), (larger, larger_peak) = in_turns(folder, 5, *map(drill, (few, million, ten_million)))
     for out in ("0-0", "1-0", "2-0"):
         result = json.loads((folder / out / "result.json").read_bytes())

@@ -1,6 +1,6 @@
 """What-if for 100 members, 100,000 positions and 100 shocks, beside one scripted drill. Target: a ratio of 1 or less.
 
-Run it from the project's root: .venv/bin/python benchmarks/what_if.py
+Run it with `python -m benchmarks.what_if`.
 """
 
 import csv

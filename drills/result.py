@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import polars as pl
 from pydantic import Field, PlainSerializer
 
-from activities.cftc_notice import CftcFacts
+from activities.cftc_notice import CftcFacts, CftcItems
 from activities.close_out.bidders import auctions_of
 from activities.close_out.booking import trades_of
 from activities.settlement import open_in_default
@@ -24,15 +24,6 @@ from store.transaction import Transaction
 Outcome = Literal["no-default", "covered", "positions-open", "uncovered", "haircuts", "partial-tear-up", "full-tear-up"]
 
 
-class CftcNotice(Frozen):
-    products: tuple[str, ...]
-    futures: int
-    options: int
-    swap_trades: int
-    swap_notional: Money
-    obligation: Money
-
-
 class AuctionResult(Frozen):
     cost: Money
     awards: dict[str, Annotated[Decimal, PlainSerializer(lambda share: float(share) if share % 1 else int(share))]]
@@ -44,7 +35,7 @@ class DefaultResult(Frozen):
     member: str
     status: str
     declared_at: Instant | None
-    cftc_notice: CftcNotice
+    cftc_notice: CftcItems
     auction: AuctionResult | None = Field(default=None, exclude_if=lambda held: held is None)
     customer_auction: AuctionResult | None = Field(default=None, exclude_if=lambda held: held is None)
     loss: dict[Origin, Money]
@@ -127,7 +118,7 @@ def default_result(tx: Transaction, case: Case) -> DefaultResult:
         member=case.member,
         status=case.status,
         declared_at=case.declared_at,
-        cftc_notice=CftcNotice(**tx.get(CftcFacts, case.id).model_dump(include=set(CftcNotice.model_fields))),
+        cftc_notice=CftcItems(**tx.get(CftcFacts, case.id).model_dump(include=set(CftcItems.model_fields))),
         auction=_auction(tx, case, "house"),
         customer_auction=_auction(tx, case, "customer"),
         loss={origin: case.loss.of(origin) for origin in case.origins if case.loss.of(origin) > 0},

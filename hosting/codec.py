@@ -1,6 +1,5 @@
 """A default is market-moving news, so Temporal holds only ciphertext."""
 
-import base64
 import logging
 import os
 from collections.abc import Mapping, Sequence
@@ -17,11 +16,6 @@ from playbook.model import Refusal
 _ENCRYPTED = b"binary/encrypted"
 _KEY_ID = "encryption-key-id"
 _NONCE = 12
-
-
-def new_codec_key() -> str:
-    """A key alone. DMP_CODEC_KEYS takes it as ID:KEY."""
-    return base64.urlsafe_b64encode(os.urandom(32)).decode()
 
 
 class Codec(PayloadCodec):

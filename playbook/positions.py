@@ -1,6 +1,6 @@
 """Marking and moving positions, exactly."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from math import lcm
@@ -91,11 +91,6 @@ def closing(held: pl.DataFrame, lots: Mapping[str, int]) -> pl.DataFrame:
 
 def as_changes(rows: pl.DataFrame) -> tuple[PositionChange, ...]:
     return tuple(PositionChange(**row) for row in rows.select(*ACCOUNT, "symbol", "quantity").iter_rows(named=True))
-
-
-def as_rows(changes: Iterable[PositionChange]) -> pl.DataFrame:
-    rows = [(c.member, c.origin, c.account, c.symbol, c.quantity, False) for c in changes]
-    return pl.DataFrame(rows, schema=POSITIONS, orient="row")
 
 
 def changed(positions: pl.DataFrame, changes: pl.DataFrame) -> pl.DataFrame:

@@ -89,9 +89,6 @@ class Transaction:
         before = self._loaded.get(model, {})
         return [(before.get(k), now) for k, now in self._tables.get(model, {}).items() if before.get(k) is not now]
 
-    def kinds_read(self) -> list[type[Record]]:
-        return list(self._tables)
-
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
         """Undo what the block did if it is refused, and keep what came before it."""

@@ -1,5 +1,7 @@
 """Live stores for tests, on either database."""
 
+import base64
+import os
 from itertools import count
 
 from activities.books import LoadBooks
@@ -34,3 +36,7 @@ def live(folder, engine="sqlite", **more):
 
 def environment(settings):
     return {"DMP_HOME": str(settings.home), "DMP_DATABASE_URL": settings.database_url.get_secret_value()}
+
+
+def new_codec_key():
+    return base64.urlsafe_b64encode(os.urandom(32)).decode()

@@ -14,7 +14,6 @@ import httpx
 import pytest
 from temporalio.client import Client
 
-from hosting.codec import new_codec_key
 from hosting.embedded import EmbeddedTemporal
 from playbook.policy import Policy
 from playbook.requests import Deliver
@@ -27,6 +26,7 @@ from tests.commands import run, run_json
 from tests.postgres import free_port, fresh_database
 from tests.processes import ROOT, get, listens, process, says, soon
 from tests.rig import DMP, dmp
+from tests.stores import new_codec_key
 
 MEMBERS = """id,name,gf_requirement,house_margin,email
 HARBOR01,Harbor Futures LLC,5000000,12000000,ops@harbor.example

@@ -15,10 +15,10 @@ from pathlib import Path
 
 import yaml
 
-from hosting.codec import new_codec_key
 from hosting.embedded import EmbeddedTemporal
 from tests.postgres import free_port, fresh_database
 from tests.processes import ROOT, get, listens, process, says, soon
+from tests.stores import new_codec_key
 
 DEPLOY = ROOT / "deploy"
 _NOT_IN_AN_IMAGE = ("DMP_", "TEMPORAL_", "PYTHON")

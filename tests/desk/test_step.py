@@ -6,12 +6,11 @@ from temporalio.worker import UnsandboxedWorkflowRunner, Worker
 
 from activities.declaration import OpenDefault
 from activities.steps import STEPS
-from hosting.codec import new_codec_key
 from hosting.stuck import stuck
 from playbook.gates import Gate
 from tests.commands import run, run_json
 from tests.installations import eventually, installed
-from tests.stores import environment
+from tests.stores import environment, new_codec_key
 
 KEYS = f"one:{new_codec_key()}"
 

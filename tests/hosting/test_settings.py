@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from activities.outside import Endpoints
-from hosting.codec import new_codec_key
 from hosting.settings import Settings, load_settings
 from playbook.model import Refusal
+from tests.stores import new_codec_key
 
 
 @pytest.fixture(autouse=True)

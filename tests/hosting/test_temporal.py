@@ -14,12 +14,13 @@ from temporalio.common import RawValue
 from temporalio.exceptions import ApplicationError
 from temporalio.worker import UnsandboxedWorkflowRunner, Worker
 
-from hosting.codec import Codec, new_codec_key
+from hosting.codec import Codec
 from hosting.embedded import EmbeddedTemporal
 from hosting.settings import load_settings
 from hosting.temporal import connect
 from playbook.members import Member
 from playbook.model import Refusal
+from tests.stores import new_codec_key
 
 OLD, NEW = f"old:{new_codec_key()}", f"new:{new_codec_key()}"
 SECRET = Payload(metadata={"encoding": b"json/plain"}, data=b'"Harbor Futures"')
