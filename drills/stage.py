@@ -118,14 +118,16 @@ async def staged(drill: Drill, folder: Path, settings: Settings, database: str |
     """All that a drill runs on, with a worker. It takes no address from `settings`, so it reaches nothing live."""
     with ExitStack() as stack:
         home = stack.enter_context(claimed(folder, drill))
-        if database and home.has_store and database != home.database_url:
-            raise Refusal(f"--database: the drill in {folder} began in another. Leave it out, or use a new folder.")
         temporal = stack.enter_context(EmbeddedTemporal(home.folder, settings.temporal_binary))
         store = Store(database or home.database_url)
         stack.callback(store.close)
+        moved = database and database != home.database_url
+        if moved and home.has_store and not store.revision():
+            advice = "Leave it out, restore the drill's backup to it, or use a new folder."
+            raise Refusal(f"--database: this one is empty, and the drill in {folder} began in another. {advice}")
         key = key_at(home.signing_key)
         prepare(store, drill, key)
-        if database and not home.has_store:
+        if database and moved:
             home.link_database(database)
 
         def now() -> datetime:

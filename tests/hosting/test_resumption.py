@@ -70,6 +70,7 @@ async def test_a_restored_backup_carries_on_and_repeats_nothing_outside(tmp_path
     with closing(Store(url := fresh_database())) as store:
         backup.restore(store, backup.verify(content), "operator")
     async with rehearsal(tmp_path, CASE, url) as (stage, driver):
+        assert stage.home.database_url == url
         assert await resume(stage.installation) == OPEN
         anew = await running(stage.installation)
         assert anew["D-0001"].run_id != ahead["D-0001"].run_id
