@@ -6,7 +6,7 @@ from typing import Annotated
 import polars as pl
 from pydantic import Field
 
-from activities import gates, notices, tasks
+from activities import gates, notices, receipts, tasks
 from activities.actions import Action, Done, Text
 from activities.motions import Motion
 from activities.steps import Step, Waiting, step
@@ -178,12 +178,15 @@ class Contribute(Action):
     verb = "contribute"
     member: str
     amount: Annotated[Funds, Field(gt=0)]
-    evidence: Text
+    reference: Text
+    """The bank's own reference. The same one never counts twice."""
 
     def apply(self, tx: Transaction) -> Done:
         recovery = running(tx)
         if tx.ledger.member(self.member).id not in tx.ledger.survivors():
             raise Refusal(f"{self.member} is in default or no FCM. Money from a defaulter is a recovery.")
+        if not receipts.applied(tx, self.reference, self.amount, recovery.id):
+            return receipts.repeated(self.reference).but(id=recovery.id)
         haircuts.contribute(tx.ledger, recovery.id, self.member, self.amount)
         summary = f"{self.member} contributes {tx.money(self.amount)} voluntarily"
         tx.note("haircuts.contribution", "3.9", recovery.id, summary, action=self)

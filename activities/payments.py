@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 
-from activities import notices
+from activities import notices, receipts
 from activities.actions import Action, Done, TableInput, Text
 from activities.calls import SECTIONS, is_running
 from activities.declaration import StandDown
@@ -16,6 +16,8 @@ from playbook.model import Refusal
 from playbook.money import Funds, plain
 from playbook.records import Call
 from playbook.requests import Credit
+from playbook.signatures import digest
+from store.files.entries import Entry
 from store.files.tables import Rows
 from store.records import Payment
 from store.transaction import Transaction
@@ -62,14 +64,14 @@ def _report(tx: Transaction, payments: Sequence[Payment]) -> str:
 
 def take_in(tx: Transaction, credits: Sequence[Credit]) -> Done:
     """Match each new credit to a call by reference and amount, and leave the rest for an operator."""
-    new = [credit for credit in {each.id: each for each in credits}.values() if credit.id not in tx.all(Payment)]
+    new = list(receipts.unseen(tx, credits))
     matched, unmatched = [], []
-    for credit in new:
+    for credit, namesake in new:
         text = " ".join(filter(None, (credit.reference, credit.payer)))
-        value_time = _value_time(tx, credit)
-        payment = Payment(id=credit.id, amount=credit.amount, value_time=value_time, text=text, state="unmatched")
+        facts = {"id": credit.id, "amount": credit.amount, "bank_references": credit.bank_references}
+        payment = Payment(**facts, value_time=_value_time(tx, credit), text=text, state="unmatched")
         try:
-            matched.append(_credit(tx, payment, _match(tx, credit, value_time)))
+            matched.append(_credit(tx, payment, _match(tx, credit, payment.value_time, namesake)))
         except Refusal as why:
             foreign = credit.currency if credit.currency not in (None, tx.book.currency) else ""
             unmatched.append(tx.put(payment.but(why_unmatched=str(why), currency=foreign)))
@@ -105,11 +107,14 @@ def _value_time(tx: Transaction, credit: Credit) -> datetime:
     return min(close, tx.now) if credit.value_date <= day_of(tx.now) else close
 
 
-def _match(tx: Transaction, credit: Credit, value_time: datetime) -> Call:
+def _match(tx: Transaction, credit: Credit, value_time: datetime, namesake: Payment | None) -> Call:
     if credit.currency not in (None, tx.book.currency):
         raise Refusal(f"It is in {credit.currency}, and the ledger in {tx.book.currency}.")
     if value_time > tx.now:
         raise Refusal(f"Its value time, {spoken(value_time)}, has not come.")
+    if namesake:
+        other = f"{namesake.id} ({receipts.described(tx, namesake)})"
+        raise Refusal(f"It has the bank's reference of {other}. Match it only if it is other money.")
     if len(references := set(_REFERENCE.findall(credit.reference))) != 1:
         raise Refusal("Its reference names more than one call." if references else "Its reference names no call.")
     call = _payable(tx, f"C-{references.pop()}")
@@ -129,17 +134,10 @@ class RecordPayment(Action):
     value_time: Instant | None = None
 
     def apply(self, tx: Transaction) -> Done:
-        call, value_time = _payable(tx, self.call), self.value_time or tx.now
-        if known := tx.all(Payment).get(self.reference):
-            if (known.call, known.amount, known.state) != (call.id, self.amount, "matched"):
-                was = f"{tx.money(known.amount)}, {known.state} {known.call}".strip()
-                raise Refusal(f'The reference "{known.id}" is recorded already, for {was}.')
-            return Done(message=f"{known.id} was recorded before. Nothing has changed.", id=known.id)
-        if not self.amount or value_time > tx.now:
-            raise Refusal("A payment needs an amount above zero, and a value time that is not in the future.")
-        payment = _credit(
-            tx, Payment(id=self.reference, amount=self.amount, value_time=value_time, state="matched"), call
-        )
+        call = _payable(tx, self.call)
+        if not (payment := receipts.by_hand(tx, self.reference, self.amount, call.id, self.value_time or tx.now)):
+            return receipts.repeated(self.reference)
+        payment = _credit(tx, payment.but(value_time=self.value_time or payment.value_time), call)
         returned = f" {tx.money(payment.returned)} was overpaid and is being returned." if payment.returned else ""
         left = tx.money(tx.ledger.calls[call.id].unpaid)
         return Done(message=f"{_report(tx, [payment])}. {left} is unpaid on {call.id}.{returned}", id=payment.id)
@@ -156,7 +154,25 @@ class ImportStatement(Action):
 
         if isinstance(self.statement, Rows):
             raise Refusal("statement: give the bank's own file.")
-        return take_in(tx, read_statement(self.statement))
+        credits, reversals = read_statement(self.statement)
+        alerts = [alert for reversal in reversals if (alert := _alert_of(tx, reversal))]
+        return Done(message=" ".join([take_in(tx, credits).message, *alerts]))
+
+
+def _alert_of(tx: Transaction, reversal: Entry) -> str:
+    """Only a second person can take a payment back, so the bank's reversal of one is an alert, given once."""
+    if tx.answered(key := f"reversal/{digest(reversal)}"):
+        return ""
+    tx.answer(key, True)
+    suspects = [p.id for p in tx.all(Payment).values() if p.amount == -reversal.amount and p.state != "reversed"]
+    if not suspects:
+        return ""
+    alert = (
+        f"ALERT: the bank has reversed a credit of {tx.money(-reversal.amount)} ({reversal.reference or 'no text'}). "
+        f"If it is {' or '.join(suspects)}, that money is gone: see `dmp payment reverse`."
+    )
+    tx.note("alert", "3.8", "", alert, payments=suspects)
+    return alert
 
 
 class MatchPayment(Action):
@@ -168,8 +184,8 @@ class MatchPayment(Action):
 
     def apply(self, tx: Transaction) -> Done:
         payment = tx.get(Payment, self.payment)
-        if payment.state == "matched":
-            raise Refusal(f"{payment.id} is matched already, to {payment.call}.")
+        if payment.state in ("matched", "applied"):
+            raise Refusal(f"{payment.id} is {payment.state} already, to {payment.call or payment.case}.")
         if payment.currency or payment.value_time > tx.now:
             raise Refusal(f"{payment.id} cannot be matched. {payment.why_unmatched}")
         return Done(message=f"{_report(tx, [_credit(tx, payment, _payable(tx, self.call))])}.", id=payment.id)

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from activities import gates, notices, tasks
+from activities import gates, notices, receipts, tasks
 from activities.actions import Action, Done, Text
 from activities.calls import is_running
 from activities.motions import Motion
@@ -76,18 +76,15 @@ class RecordRecovery(Action):
     """It is money that the clearinghouse already holds for the defaulter's estate."""
 
     def apply(self, tx: Transaction) -> Done:
-        case, ledger, key = _declared_once(tx, self.case), tx.ledger, f"recovery/{self.reference}"
-        if earlier := tx.answered(key):
-            if earlier[0] != [case.id, self.amount]:
-                raise Refusal(f'The reference "{self.reference}" is recorded already, for another recovery.')
-            return Done(message=f"{self.reference} was recorded before. Nothing has changed.", id=case.id)
+        case, ledger = _declared_once(tx, self.case), tx.ledger
+        if not receipts.applied(tx, self.reference, self.amount, case.id):
+            return receipts.repeated(self.reference).but(id=case.id)
         if not case.is_met:
             raise Refusal(f"The revised loss of {case.id} is not yet confirmed. Record the recovery after that.")
         if self.from_estate:
             if self.amount > (held := ledger.fund(case.member, "estate")):
                 raise Refusal(f"The clearinghouse holds {tx.money(held)} for the estate of {case.member}.")
             ledger.post(account(case.member, "estate"), BANK, self.amount)
-        tx.answer(key, [case.id, self.amount])
         repayments.recover(ledger, case.id, self.amount)
         repaid = repayments.merged(ledger.cases[case.id].repaid, case.repaid, -1)
         owed = sum(defaults.claim(ledger, ledger.cases[case.id]).values())

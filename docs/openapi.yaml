@@ -351,6 +351,12 @@ components:
         currency: *maybeText
         value_time: &maybeTime {type: [string, "null"], format: date-time}
         value_date: *maybeDate
+        bank_references:
+          type: array
+          items: *text
+          description: >-
+            What the bank calls it, if that is not the id: its own reference first, then any others, such as its batch's.
+            They keep it from counting again when it is also recorded by hand or imported from a statement.
     Credits:
       type: object
       additionalProperties: false

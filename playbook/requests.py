@@ -157,3 +157,5 @@ class Credit(Frozen):
     value_time: AwareDatetime | None = None
     value_date: date | None = None
     """Given alone where the bank gives no time."""
+    bank_references: tuple[str, ...] = ()
+    """What the bank calls it, if that is not `id`: its own reference first, then any others, such as its batch's."""

@@ -65,9 +65,12 @@ class Payment(Record):
     amount: Money
     value_time: Instant
     text: str = ""
+    bank_references: tuple[str, ...] = ()
     call: str = ""
+    case: str = ""
+    """Where it was applied if it pays no call: a default that it was recovered from, or a recovery."""
     returned: Money = 0
-    state: Literal["matched", "unmatched", "reversed"]
+    state: Literal["matched", "unmatched", "reversed", "applied"]
     why_unmatched: str = ""
     currency: str = ""
     """Set where it is not the ledger's."""

@@ -45,7 +45,7 @@ def list_payments(
 ) -> None:
     """List the payments, with the call that each was credited to, or why it was not."""
     with reading(home) as tx:
-        found = [each for each in tx.all(Payment).values() if each.state != "matched" or not unmatched]
+        found = [each for each in tx.all(Payment).values() if each.state in ("unmatched", "reversed") or not unmatched]
         late = {p.id for p in found if p.state == "matched" and p.value_time > tx.ledger.calls[p.call].due}
     if as_json:
         print_json([each.model_dump(mode="json") | {"late": each.id in late} for each in found])
@@ -53,16 +53,21 @@ def list_payments(
     rows = [
         (
             p.id,
+            " ".join(p.bank_references[:1]),
             f"{p.currency} {pretty(p.amount)}".strip(),
             spoken(p.value_time),
-            p.call,
+            p.call or p.case,
             p.state + (", late" if p.id in late else ""),
             p.text,
             p.why_unmatched,
         )
         for p in found
     ]
-    table(("Payment", ">Amount", "Value time", "Call", "State", "Text", "Why"), rows, empty="There is no such payment.")
+    table(
+        ("Payment", "Bank's reference", ">Amount", "Value time", "For", "State", "Text", "Why"),
+        rows,
+        empty="There is no such payment.",
+    )
 
 
 offer(app, "match", payments.MatchPayment, "payment", "call")

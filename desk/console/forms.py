@@ -113,7 +113,7 @@ def _suggestions(tx: Transaction) -> dict[str, Mapping[str, str]]:
         "case": {case.id: case.member for case in ledger.cases.values()},
         "task": {task.id: task.title for task in tx.all(Task).values() if task.is_open and not task.courtesy},
         "call": {c.id: f"{c.member}, {tx.money(c.outstanding)}" for c in ledger.calls.values() if c.outstanding},
-        "payment": {each.id: tx.money(each.amount) for each in tx.all(Payment).values()},
+        "payment": {p.id: " ".join([tx.money(p.amount), *p.bank_references[:1]]) for p in tx.all(Payment).values()},
         "symbol": dict.fromkeys(tx.book.contracts, ""),
     }
 

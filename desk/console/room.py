@@ -105,7 +105,11 @@ async def calls(visit: Insider, case: str = "") -> Response:
             "case": case,
             "calls": sorted(chosen, key=lambda call: not call.outstanding),
             "collections": overview.collections(chosen),
-            "payments": [p for p in reversed(tx.all(Payment).values()) if not case or not p.call or p.call in ids],
+            "payments": [
+                p
+                for p in reversed(tx.all(Payment).values())
+                if p.call in ids or (not p.call and case in ("", p.case or case))
+            ],
         }
 
     return await visit.page("calls.html", facts)

@@ -70,12 +70,14 @@ def _booked(entry: Element) -> list[Entry]:
     entries = []
     for place, (details, amount) in enumerate(parts):
         references = [_text(entry, "AcctSvcrRef"), _text(details, "Refs/AcctSvcrRef")]
-        own_first = references[::-1] if len(parts) > 1 else references
+        own_first = [*(references[::-1] if len(parts) > 1 else references), _text(details, "Refs/UETR")]
+        own, *others = [each for each in own_first if each] or [""]
         entries.append(
             Entry(
                 amount=amount,
                 reversal=_text(entry, "RvslInd").lower() in ("true", "1"),
-                bank_reference=own_first[0] or own_first[1] or _text(details, "Refs/UETR"),
+                bank_reference=own,
+                other_references=tuple(others),
                 part=place,
                 reference=_remittance(details) or _text(entry, "AddtlNtryInf"),
                 payer=_text(details, "RltdPties/Dbtr/Nm", "RltdPties/Dbtr/Pty/Nm", "RltdPties/Dbtr/Agt/FinInstnId/Nm"),

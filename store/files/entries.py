@@ -14,6 +14,7 @@ class Entry(Frozen):
     """A debit is negative."""
     reversal: bool
     bank_reference: str
+    other_references: tuple[str, ...] = ()
     part: int = 0
     """Its place in a batch."""
     reference: str

@@ -5,6 +5,7 @@ import json
 import re
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 from playbook.requests import Credit
 from store.files import limits
@@ -15,20 +16,27 @@ _XML = re.compile(rb"[\xef\xbb\xbf\xfe\xff\0\s]*<")
 _NO_REFERENCE = ("", "NONREF", "NOTPROVIDED", "N/A", "NA", "-", "0")
 
 
-def read_statement(source: Path | Upload) -> list[Credit]:
+class Statement(NamedTuple):
+    credits: list[Credit]
+    reversals: list[Entry]
+    """Each takes a credit back, which an earlier statement may have shown."""
+
+
+def read_statement(source: Path | Upload) -> Statement:
     """CSV, Excel, camt.053 or camt.054."""
     file = Upload(name_of(source), content_of(source, limits.TABLE_BYTES))
     if _XML.match(file.content):
         from store.files.camt import camt_entries
 
-        return _credits(camt_entries(file))
+        return _statement(camt_entries(file))
     from store.files.statement_rows import row_entries
 
-    return _credits(row_entries(file))
+    return _statement(row_entries(file))
 
 
-def _credits(entries: list[Entry]) -> list[Credit]:
-    taken_back = Counter((-each.amount, each.reference) for each in entries if each.reversal and each.amount < 0)
+def _statement(entries: list[Entry]) -> Statement:
+    reversals = [each for each in entries if each.reversal and each.amount < 0]
+    taken_back = Counter((-each.amount, each.reference) for each in reversals)
     seen: set[Entry] = set()
     alike: Counter[str] = Counter()
     credits = []
@@ -43,10 +51,12 @@ def _credits(entries: list[Entry]) -> list[Credit]:
         if taken_back[entry.amount, entry.reference]:
             taken_back[entry.amount, entry.reference] -= 1
             continue
+        references = (entry.bank_reference, *entry.other_references)
         credits.append(
             Credit(
                 id=hashlib.sha256(f"{key}{alike[key]}".encode()).hexdigest()[:20],
+                bank_references=tuple(each for each in references if each.upper() not in _NO_REFERENCE),
                 **entry.model_dump(include=set(Credit.model_fields)),
             )
         )
-    return credits
+    return Statement(credits, reversals)

@@ -10,6 +10,7 @@ from activities.consequences import transaction
 from activities.containment import demand_on_guarantor
 from activities.declaration import OpenDefault, declare_default
 from activities.funds import apply_funds
+from activities.payments import take_in
 from activities.steps import Ballot, Step, Waiting
 from drills.cast import Cast
 from drills.loading import load_drill
@@ -17,6 +18,7 @@ from drills.stage import prepare
 from playbook.gates import Gate
 from playbook.model import Refusal
 from playbook.policy import Policy
+from playbook.requests import Credit
 from playbook.signatures import PrivateKey
 from store.database import Store, sqlite_url
 from store.editions import load_edition
@@ -159,7 +161,10 @@ def test_a_member_marked_insolvent_is_left_out_of_the_next_assessment(tx):
 
 def test_a_recovery_counts_once_under_its_reference(tx):
     for _ in range(2):
+        take_in(tx, [Credit(id="77", amount="1250", bank_references=["ESTATE-1"])])
         do(tx, "recover", case="D-0001", amount="1250", reference="ESTATE-1")
+    with pytest.raises(Refusal, match="77 is applied already, to D-0001"):
+        do(tx, "match-payment", payment="77", call="C-000001")
     assert tx.ledger.cases["D-0001"].repaid == {
         "survivors_gf": {"ALFA": 400_00, "BRVO": 500_00, "CHRL": 300_00, "ECHO": 50_00}
     }

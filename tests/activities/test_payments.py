@@ -1,5 +1,6 @@
 from contextlib import closing
 from datetime import timedelta
+from functools import partial
 
 import pytest
 
@@ -14,6 +15,7 @@ from playbook.gates import Gate
 from playbook.model import Refusal
 from playbook.records import Call
 from playbook.requests import Credit
+from store.files.tables import Upload
 from store.records import Moved, Payment
 from tests.installations import installed
 from tests.stores import live
@@ -104,6 +106,64 @@ def test_a_reference_counts_once_and_what_is_overpaid_is_returned(at):
     assert at(NOTICED, lambda tx: (unpaid(tx), tx.ledger.fund("CHRL", "gf_deposit"))) == ([1_000_00, 0], 3_000_600_00)
     with pytest.raises(Waiting):
         at(NOTICED, lambda tx: collect_calls(tx, Step(name="collect_calls", case="M-0001")))
+
+
+def imported(rows):
+    return ImportStatement(
+        statement=Upload("bank.csv", f"bank_reference,amount,reference,reversal\n{rows}".encode())
+    ).apply
+
+
+HALF = {
+    "by hand": RecordPayment(call="C-000001", amount="500", reference="fed-1").apply,
+    "imported": imported("FED-1,500.00,C-000001,no"),
+    "fetched": lambda tx: payments.take_in(tx, [credit("FED-1", "500", "C-000001")]),
+    "fetched under another id": lambda tx: payments.take_in(
+        tx, [credit("77", "500", "C-000001", bank_references=["FED-1"])]
+    ),
+}
+
+
+@pytest.mark.parametrize("first", HALF)
+def test_half_of_a_call_counts_once_however_it_is_heard_of(at, first):
+    for way in (first, *HALF, *HALF):
+        at(NOTICED, HALF[way])
+    assert at(NOTICED, lambda tx: (unpaid(tx), [p.state for p in tx.all(Payment).values()])) == (
+        [500_00, 600_00],
+        ["matched"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("later", "references"), [("W1", []), ("77", ["W1"]), ("part", ["T1", "W1"])], ids=["id", "reference", "batch"]
+)
+def test_another_amount_under_a_known_reference_is_left_for_an_operator(at, later, references):
+    at(NOTICED, RecordPayment(call="C-000001", amount="400", reference="W1").apply)
+    credits = [credit(later, "600", "C-000001", bank_references=references)]
+    said = [at(NOTICED, lambda tx: payments.take_in(tx, credits)).message for _ in range(2)]
+    assert said == ["0 matched, 1 left to match, 0 seen before.", "0 matched, 0 left to match, 1 seen before."]
+    assert at(NOTICED, lambda tx: (unpaid(tx), list(tx.all(Payment).values())[-1].why_unmatched)) == (
+        [600_00, 600_00],
+        "It has the bank's reference of W1 (USD 400.00, matched C-000001). Match it only if it is other money.",
+    )
+
+
+def test_equal_parts_of_one_batch_are_two_payments(at):
+    at(NOTICED, RecordPayment(call="C-000001", amount="400", reference="W1").apply)
+    for part, call in (("T1", "C-000001"), ("T2", "C-000002")):
+        credits = [credit(part, "600", call, bank_references=[part, "BATCH"])]
+        at(NOTICED, partial(payments.take_in, credits=credits))
+    assert at(NOTICED, unpaid) == [0, 0]
+
+
+@pytest.mark.parametrize("with_the_credit", ["", "W1,600,C-000002,no\n"])
+def test_the_banks_reversal_of_an_earlier_credit_is_one_alert(at, with_the_credit):
+    at(NOTICED, imported("W1,600,C-000002,no"))
+    reversal = imported(f"{with_the_credit}W2,-600,C-000002,yes\nW3,-7,Fee,yes")
+    said = [at(NOTICED, reversal).message.count("ALERT") for _ in range(2)]
+    (alert,) = at(NOTICED, lambda tx: [entry.summary for entry in tx.journal() if entry.event == "alert"])
+    assert said == [1, 0]
+    assert alert.startswith("ALERT: the bank has reversed a credit of USD 600.00 (C-000002).")
 
 
 async def test_a_mistake_is_reversed_by_a_second_entry_that_a_second_person_approves(tmp_path):

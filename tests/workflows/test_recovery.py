@@ -70,7 +70,8 @@ async def test_the_window_can_be_made_longer_while_it_runs_and_a_bankruptcy_ends
     events = [
         {"at": "2027-03-11 10:00", "do": "haircut-days", "days": 6},
         {"at": "2027-03-11 10:01", "do": "haircut-days", "days": 5},
-        {"at": "2027-03-11 11:00", "do": "contribute", "member": "CHRL", "amount": "6000000", "evidence": "Wire"},
+        {"at": "2027-03-11 11:00", "do": "contribute", "member": "CHRL", "amount": "6000000", "reference": "FED-7"},
+        {"at": "2027-03-11 11:05", "do": "contribute", "member": "CHRL", "amount": "6000000", "reference": "FED-7"},
         {"at": "2027-03-11 12:00", "do": "cap-payback", "claims": {"BRVO": "300", "DLTA": "100"}, "cap": "200"},
         {"at": "2027-03-15 09:00", "do": "bankruptcy", "evidence": "A petition"},
     ]

@@ -31,7 +31,7 @@ def camt(*entries, kind="053"):
 
 
 def read(text):
-    return read_statement(Upload("statement", text.encode()))
+    return read_statement(Upload("statement", text.encode())).credits
 
 
 def test_only_booked_credits_count():
@@ -58,6 +58,8 @@ def test_a_batch_is_split_only_if_it_adds_up():
     split = camt(entry(6, "B1", details=details))
     assert [(each.amount, each.reference) for each in split] == [(300, "CALL-1"), (300, "CALL-2")]
     assert split[0].id != split[1].id
+    own = details.replace("<Refs>", "<Refs><AcctSvcrRef>T1</AcctSvcrRef>", 1)
+    assert [each.bank_references for each in camt(entry(6, "B1", details=own))] == [("T1", "B1"), ("B1",)]
     assert [(each.amount, each.reference) for each in camt(entry(7, "B1", details=details))] == [(700, "")]
 
 
