@@ -42,12 +42,11 @@ def gain_per_lot(contract: Contract, price: Decimal) -> Fraction:
 def gains(positions: pl.DataFrame, per_lot: Mapping[str, Fraction]) -> pl.DataFrame:
     """Each account's gain in cents, rounded once, half to even. Accounts with none are left out."""
     moves = {symbol: move * 100 for symbol, move in per_lot.items() if move}
-    moved = positions.filter(pl.col("symbol").is_in(list(moves)))
-    if moved.is_empty():
+    moved = positions.lazy().filter(pl.col("symbol").is_in(list(moves)))
+    if not (lots := moved.select(pl.col("quantity").cast(pl.Int128).abs().sum()).collect().item()):
         return VARIATION.to_frame()
     scale = lcm(*(move.denominator for move in moves.values()))
-    lots = moved["quantity"].cast(pl.Int128).abs().sum()
-    if max(int(lots) * max(abs(int(move * scale)) for move in moves.values()), 2 * scale) >= 2**126:
+    if max(lots * max(abs(int(move * scale)) for move in moves.values()), 2 * scale) >= 2**126:
         raise Refusal("These prices and quantities are too large to mark exactly. Check the prices.")
     scaled = pl.Series([int(move * scale) for move in moves.values()], dtype=pl.Int128)
     exact = pl.col("quantity").cast(pl.Int128) * pl.col("symbol").replace_strict(list(moves), scaled)
@@ -55,14 +54,13 @@ def gains(positions: pl.DataFrame, per_lot: Mapping[str, Fraction]) -> pl.DataFr
     whole, twice_rest = amount // unit, amount % unit * 2
     round_up = (twice_rest > unit) | ((twice_rest == unit) & (whole % 2 == 1))
     totals = (
-        moved.lazy()
-        .select(*ACCOUNT, amount=exact)
+        moved.select(*ACCOUNT, amount=exact)
         .group_by(ACCOUNT)
         .agg(amount.sum())
         .with_columns(amount=whole + round_up.cast(pl.Int128))
         .filter(amount != 0)
         .sort(ACCOUNT)
-        .collect()
+        .collect(engine="streaming")
     )
     if totals["amount"].abs().sum() > LARGEST_AMOUNT:
         raise Refusal("These prices move more than the largest amount. Check the prices.")
