@@ -10,6 +10,7 @@ import xlsxwriter
 
 from store.files import limits
 from tests.rig import CASES
+from tests.stores import environment, live
 
 MEMBERS, POSITIONS = b"id,gf_requirement\n", b"member,origin,account,symbol,quantity\n"
 BOOK = {"contracts": str(CASES / "contracts.csv")}
@@ -63,24 +64,31 @@ def test_every_file_past_a_limit_is_refused_within_the_caps(tmp_path):
         "unpacked.xlsx": (workbook(padding=limits.WORKBOOK_BYTES + limits.MB), "400 MB once unpacked"),
         "sheets.xlsx": (workbook(sheets=limits.SHEETS + 1), "100 sheets"),
         "cells.xlsx": (workbook(far_cell=True), "12,000,000 cells"),
+        "statement.xml": (b"<a>" * (limits.XML_TAGS + 1), "4,000,000 tags"),
         "size.yaml": (b"title: x\n", "8 MB", limits.DOCUMENT_BYTES + 1),
         "nesting.yaml": (b"- " * 1_000_000, "32 levels"),
         "aliases.yaml": (b"a: &a x\nb:\n" + b"- *a\n" * (limits.ALIASES + 1), "1,000 aliases"),
         "expansion.yaml": (aliases_of_aliases().encode(), "500,000 values"),
     }
+    store, settings, _ = live(tmp_path)
+    store.close()
     commands = []
     for name, (content, _, *size) in files.items():
         with (tmp_path / name).open("wb") as file:
             file.write(content)
             file.truncate(*size)
+        if name.endswith(".xml"):
+            commands.append(["payment", "import", name])
+            continue
         if not name.endswith(".yaml"):
             tables = {"members": str(CASES / "members.csv")} | (
                 BOOK | {"positions": name} if "positions" in name else {"members": name}
             )
             (tmp_path / f"{name}.yaml").write_text(json.dumps(tables))
         commands.append(["drill", "run", f"{name.removesuffix('.yaml')}.yaml"])
+    env = environment(settings) | {"POLARS_MAX_THREADS": "2"}
     capped = [sys.executable, "-c", CAPPED, json.dumps(commands)]
-    run = subprocess.run(capped, cwd=tmp_path, capture_output=True, text=True, env={"POLARS_MAX_THREADS": "2"})
+    run = subprocess.run(capped, cwd=tmp_path, capture_output=True, text=True, env=env)
     assert run.returncode == 0, run.stderr
     for (name, (_, limit, *_)), line in zip(files.items(), run.stdout.splitlines(), strict=True):
         status, said, peak = json.loads(line)
