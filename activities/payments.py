@@ -202,6 +202,8 @@ class ReversePayment(Motion):
 
     def proposal(self, tx: Transaction) -> Proposal:
         payment = tx.get(Payment, self.payment)
+        if payment.state == "applied":
+            raise Refusal(f"{payment.id} went to {payment.case}, which has used it. Revise the loss to correct it.")
         if payment.state != "matched":
             raise Refusal(f"{payment.id} is {payment.state}, so there is nothing to reverse.")
         call, amount = _payable(tx, payment.call), payment.amount - payment.returned
