@@ -13,6 +13,7 @@ import sys
 import sysconfig
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Self
 
@@ -40,8 +41,8 @@ class EmbeddedTemporal:
 
     def __init__(self, folder: Path, binary: Path | None = None, port: int | None = None, ui: bool = False) -> None:
         self._folder, self._binary = folder.absolute(), binary
-        self._port, self._port_is_settled = port or _free_port(), bool(port)
-        self._ui_port = _free_port() if ui else None
+        self._port, self._port_is_settled = port or free_port(), bool(port)
+        self._ui_port = free_port() if ui else None
         self._log = self._folder / "temporal.log"
         self._unfinished = self._folder / "temporal.unfinished"
         self._server: subprocess.Popen[bytes] | None = None
@@ -75,6 +76,8 @@ class EmbeddedTemporal:
         if self._server and self._server.poll() is None:
             return
         self.kill()
+        with suppress(OSError):
+            _reserved(self._port)
         command = self._command()
         self._folder.mkdir(parents=True, exist_ok=True)
         with (self._folder / "temporal.lock").open("wb") as lock:
@@ -109,8 +112,8 @@ class EmbeddedTemporal:
                 break
             if ended and launches < _LAUNCHES:
                 launches += 1
-                self._port = self._port if self._port_is_settled else _free_port()
-                self._ui_port = self._ui_port and _free_port()
+                self._port = self._port if self._port_is_settled else free_port()
+                self._ui_port = self._ui_port and free_port()
                 self.start()
             elif ended or time.monotonic() > deadline:
                 self.kill()
@@ -162,10 +165,18 @@ class EmbeddedTemporal:
         self._unfinished.unlink(missing_ok=True)
 
 
-def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind((_HOST, 0))
-        return int(probe.getsockname()[1])
+def free_port() -> int:
+    return _reserved(0)
+
+
+def _reserved(port: int) -> int:
+    """Leave a port in TIME_WAIT, so that for a minute Linux gives it only to one who asks for it by number.
+
+    A port that is merely closed may be given to the server again for an inner service, and it then dies at the start.
+    """
+    with socket.create_server((_HOST, port)) as listener, socket.create_connection(listener.getsockname()):
+        listener.accept()[0].close()
+        return int(listener.getsockname()[1])
 
 
 def _installed_binary() -> Path:

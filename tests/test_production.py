@@ -14,7 +14,7 @@ import httpx
 import pytest
 from temporalio.client import Client
 
-from hosting.embedded import EmbeddedTemporal
+from hosting.embedded import EmbeddedTemporal, free_port
 from playbook.policy import Policy
 from playbook.requests import Deliver
 from playbook.tasks import Task
@@ -23,7 +23,7 @@ from store.database import Store
 from store.editions import load_edition
 from store.records import Notice
 from tests.commands import run, run_json
-from tests.postgres import free_port, fresh_database
+from tests.postgres import fresh_database
 from tests.processes import ROOT, get, listens, process, says, soon
 from tests.rig import DMP, dmp
 from tests.stores import new_codec_key

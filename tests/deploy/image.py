@@ -15,8 +15,8 @@ from pathlib import Path
 
 import yaml
 
-from hosting.embedded import EmbeddedTemporal
-from tests.postgres import free_port, fresh_database
+from hosting.embedded import EmbeddedTemporal, free_port
+from tests.postgres import fresh_database
 from tests.processes import ROOT, get, listens, process, says, soon
 from tests.stores import new_codec_key
 

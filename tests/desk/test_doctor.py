@@ -6,13 +6,13 @@ from activities.consequences import transaction
 from activities.declaration import OpenDefault
 from activities.roster import Enroll, Revoke
 from hosting import health
+from hosting.embedded import free_port
 from hosting.quorums import can_be_met
 from playbook.edition import Quorum
 from playbook.gates import Electorate, Gate
 from playbook.roster import Person
 from tests.commands import run, run_json
 from tests.installations import eventually, installed
-from tests.postgres import free_port
 from tests.stores import environment
 
 

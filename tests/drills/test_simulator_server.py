@@ -1,4 +1,3 @@
-import socket
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -11,14 +10,13 @@ import pytest
 from activities.outside.client import Outside
 from activities.outside.failures import Unavailable
 from drills.simulator import endpoints_at
+from hosting.embedded import free_port
 from playbook.requests import Deliver, Message, Suspend
 
 
 @contextmanager
 def serving(*options):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     command = [sys.executable, "-m", "drills.simulator_server", "--port", str(port), "--secret", "hush", *options]
     patient = httpx.HTTPTransport(retries=8)
     with subprocess.Popen(command, cwd=Path(__file__).parents[2], stderr=subprocess.PIPE) as server:

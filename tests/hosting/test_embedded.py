@@ -73,14 +73,21 @@ async def test_a_first_start_that_was_killed_half_way_starts_again(tmp_path):
 
 
 async def test_losing_a_free_port_moves_the_server_and_its_ui_still_answers(tmp_path, monkeypatch, taken_port):
-    ports, free_port = [taken_port], embedded._free_port
-    monkeypatch.setattr(embedded, "_free_port", lambda: ports.pop() if ports else free_port())
+    ports, free_port = [taken_port], embedded.free_port
+    monkeypatch.setattr(embedded, "free_port", lambda: ports.pop() if ports else free_port())
     with EmbeddedTemporal(tmp_path, ui=True) as server:
         await server.ready()
         assert server.address != f"127.0.0.1:{taken_port}"
         await start_workflow(server)
         with httpx.Client(transport=httpx.HTTPTransport(retries=5)) as browser:
             assert browser.get(server.ui_url).status_code == 200
+
+
+def test_a_free_port_is_kept_for_a_server_that_asks_for_it():
+    address = "127.0.0.1", embedded.free_port()
+    with socket.socket() as other, pytest.raises(OSError, match="in use"):
+        other.bind(address)
+    socket.create_server(address).close()
 
 
 async def test_a_chosen_port_that_is_taken_is_refused(tmp_path, taken_port):
