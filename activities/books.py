@@ -6,6 +6,7 @@ from typing import Annotated
 import polars as pl
 from pydantic import Field
 
+from activities import doubts
 from activities.actions import Action, Done, TableInput, Text
 from playbook.books import Books
 from playbook.edition import Edition
@@ -27,7 +28,7 @@ from store.transaction import Transaction
 Currency = Annotated[str, Field(pattern=r"^[A-Za-z]{3,8}$")]
 
 
-def load(tx: Transaction, books: Books, terms: Mapping[str, Terms] | None = None) -> Done:
+def load(tx: Transaction, books: Books, terms: Mapping[str, Terms] | None = None, as_given: bool = False) -> Done:
     """Once a default has moved a fund, the ledger knows it better than any file, and keeps its own figure."""
     ledger = tx.ledger
     named = {case.member for case in ledger.cases.values()} | {call.member for call in ledger.calls.values()}
@@ -39,7 +40,10 @@ def load(tx: Transaction, books: Books, terms: Mapping[str, Terms] | None = None
         raise Refusal(f"{recovery.id} is running, and an extract rules out haircuts and tear-ups. Load all positions.")
     terms = terms or (load_terms() if books.contracts else {})
     contracts = checked(books.contracts, terms)
-    busy = any(case.status == "declared" for case in ledger.cases.values())
+    if busy := any(case.status == "declared" for case in ledger.cases.values()):
+        found = doubts.repriced(tx, books), doubts.repositioned(tx, books)
+        advice = "Load it once the day is settled and it holds the close-out's trades"
+        doubts.rule_out(tx, "This snapshot of the books", found, advice, as_given)
     kept: list[str] = []
 
     def set_fund(party: str, fund: str, amount: Cents, keep: bool) -> None:
@@ -113,6 +117,8 @@ class LoadBooks(Action):
     currency: Currency | None = None
     extract: bool = False
     """The positions are only part of the book, which rules out haircuts and tear-ups."""
+    as_given: bool = False
+    """Take books that were refused because they could make a loss wrong. You have checked them."""
 
     def books(self, tx: Transaction) -> Books:
         given = {fund: getattr(self, fund) for fund in Clearinghouse.model_fields}
@@ -127,7 +133,7 @@ class LoadBooks(Action):
         )
 
     def apply(self, tx: Transaction) -> Done:
-        return load(tx, self.books(tx), tx.book.terms)
+        return load(tx, self.books(tx), tx.book.terms, self.as_given)
 
 
 class MarkInsolvent(Action):

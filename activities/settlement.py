@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import polars as pl
 
-from activities import tasks
+from activities import doubts, tasks
 from activities.actions import Action, Done, TableInput
 from activities.steps import Step, Waiting, step
 from playbook import haircuts
@@ -159,6 +159,9 @@ def _from_clearing_system(tx: Transaction, task: Task, reply: Settlement) -> Rec
         raise Refusal(f"The clearing system answered for {reply.day}, which was not asked for.")
     rows = [row.model_dump(mode="json") for row in reply.variation or ()]
     _record(tx, reply.day, reply.prices, Rows(f"The variation of {reply.day}", rows) if rows else None)
+    if rows and (doubt := doubts.unpriced(tx, reply.prices)):
+        advice = "Load the books with that day's prices, --as-given."
+        tx.note("alert", "3.9", "", f"ALERT: the variation of {reply.day} is taken. {doubt} {advice}")
     return Receipt(reference="From the clearing system")
 
 
@@ -174,11 +177,16 @@ class RecordSettlement(Action):
     variation: TableInput | None = None
     unchanged: bool = False
     """Nothing moved that day."""
+    as_given: bool = False
+    """Take a variation that was refused because it could make a loss wrong. You have checked it."""
 
     def apply(self, tx: Transaction) -> Done:
         if self.unchanged == bool(self.prices or self.variation):
             raise Refusal("Give the day's prices or its variation, or else say that it is unchanged.")
-        _record(tx, self.day, read_prices(self.prices) if self.prices else {}, self.variation)
+        recorded = _record(tx, self.day, read_prices(self.prices) if self.prices else {}, self.variation)
+        if self.variation:
+            found = doubts.booked_apart(tx, self.day), doubts.unpriced(tx, recorded.prices)
+            doubts.rule_out(tx, f"The variation of {self.day}", found, "Give the day's prices alone", self.as_given)
         for task in list(tx.all(Task).values()):
             if task.is_open and task.request == FetchSettlement(day=self.day):
                 tasks.finish(tx, task, "Recorded by an operator")

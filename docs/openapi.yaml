@@ -90,7 +90,10 @@ paths:
         - *cursor
       responses:
         "200":
-          description: New prices, or variation by account. With neither, nothing moved.
+          description: >-
+            New prices, variation by account, or both. With neither, nothing moved. Variation leaves out the cash of
+            close-out trades and of contracts' events (expiry, exercise, delivery, forks), which are booked apart. It
+            comes with the prices of all that is still open in default.
           content: {application/json: {schema: {$ref: "#/components/schemas/Settlement"}}}
         "202": {description: The day is not settled yet.}
         default: *problem

@@ -52,7 +52,9 @@ def _settle(cycle: ScriptedCycle, tx: Transaction) -> None:
         settled = cycle.prices | injections.moved_prices(tx, cycle.date)
         rows = [{"symbol": symbol, "price": f"{price:f}"} for symbol, price in settled.items()]
         prices, unchanged = Rows("prices", rows) if rows else None, not (rows or cycle.variation)
-        RecordSettlement(day=cycle.date, prices=prices, variation=cycle.variation, unchanged=unchanged).apply(tx)
+        RecordSettlement(
+            day=cycle.date, prices=prices, variation=cycle.variation, unchanged=unchanged, as_given=True
+        ).apply(tx)
 
 
 def _fail(default: ScriptedDefault, tx: Transaction) -> None:

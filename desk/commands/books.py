@@ -1,5 +1,9 @@
 """dmp books: members, contracts and positions."""
 
+from typing import Annotated
+
+import typer
+
 from activities import books
 from activities.actions import Done
 from desk.action_command import offer
@@ -33,14 +37,19 @@ def sample(home: HomeOption = None, actor: AsOption = None, as_json: Json = Fals
 
 
 @app.command()
-def fetch(home: HomeOption = None, actor: AsOption = None, as_json: Json = False) -> None:
+def fetch(
+    as_given: Annotated[bool, typer.Option("--as-given", help="Take books that could make a loss wrong.")] = False,
+    home: HomeOption = None,
+    actor: AsOption = None,
+    as_json: Json = False,
+) -> None:
     """Load the books from the clearing system."""
     from hosting import clearing
 
     with reading(home) as tx:
         realm = tx.realm
     fetched = clearing.fetch(settings_for(home), realm, lambda outside: outside.books())
-    done = change(home, actor, lambda tx: books.load(tx, fetched, tx.book.terms))
+    done = change(home, actor, lambda tx: books.load(tx, fetched, tx.book.terms, as_given))
     say(as_json, done, done.message)
 
 

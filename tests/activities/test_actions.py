@@ -115,7 +115,7 @@ def test_a_refusal_leaves_nothing_half_done(store):
 
 
 def test_books_loaded_during_a_default_refill_nothing_that_it_has_drawn(tx):
-    done = do(tx, "load-books", members=CASES / "members.csv", contribution="2000000")
+    done = do(tx, "load-books", members=CASES / "members.csv", contribution="2000000", as_given=True)
     assert "DLTA:house_margin" in done.message
     funds = (("DLTA", "house_margin"), ("BRVO", "gf_deposit"), ("/clearinghouse", "contribution"))
     assert [tx.ledger.fund(*fund) for fund in funds] == [0, 4_680_000_00, 0]
