@@ -7,6 +7,7 @@ from typing import Any, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from playbook.model import Refusal
@@ -153,10 +154,16 @@ def _unknown_key(model: type[BaseModel], error: ErrorDetails) -> str:
     models = [model]
     for step in parents:
         fields = [field for each in models for name, field in each.model_fields.items() if step in (name, field.alias)]
-        models = _models_in([field.annotation for field in fields]) or models
+        tagged = [each for each in models if any(_is_tag(field, step) for field in each.model_fields.values())]
+        models = tagged or _models_in([field.annotation for field in fields]) or models
     known = list(dict.fromkeys(field.alias or name for each in models for name, field in each.model_fields.items()))
     advice = nearest(str(key), known) or f" The keys here are {', '.join(known)}."
     return f"unknown key {quoted(key)}.{advice}"
+
+
+def _is_tag(field: FieldInfo, label: str | int) -> bool:
+    """Pydantic labels the branch of a tagged union with the one value that its tag can have."""
+    return get_args(field.annotation) == (label,)
 
 
 def _models_in(annotations: Sequence[object]) -> list[type[BaseModel]]:

@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from playbook.close_out import Plan
 from playbook.model import Frozen, Refusal
 from playbook.money import Funds
 from store.files.documents import parse_yaml, read_yaml, validated
@@ -69,6 +70,12 @@ def test_every_mistake_is_named_by_its_key():
         "s.yaml, defaults[1].member: this is missing. Add it.",
         's.yaml, defaults[1].days: "six" should be a valid integer, unable to parse string as an integer.',
     ]
+
+
+def test_the_keys_offered_for_a_leg_are_those_of_its_own_method():
+    leg = {"method": "transfer", "to": "BRVO", "prices": {"BTC": "1"}, "symbols": ["BTC"]}
+    with pytest.raises(Refusal, match=r'"symbols". The keys here are method, origin, to, prices, minutes, consent\.$'):
+        validated(Plan, {"legs": [leg]}, "plan.yaml")
 
 
 def test_documents_are_read_without_importing_polars():
