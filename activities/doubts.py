@@ -9,6 +9,7 @@ from playbook.books import Books
 from playbook.happenings import Happening
 from playbook.model import Refusal
 from playbook.positions import margined
+from playbook.trades import Trade
 from store.transaction import Transaction
 
 MOST_NAMED = 5
@@ -58,8 +59,8 @@ def repriced(tx: Transaction, books: Books) -> str:
 
 
 def repositioned(tx: Transaction, books: Books) -> str:
-    """Books that lack a close-out's trades would open again what it has closed."""
-    if not tx.book.positions:
+    """Books that lack a close-out's trades would open again what it has closed. A part may be completed."""
+    if not tx.book.positions or (tx.book.extract and not tx.all(Trade)):
         return ""
     old, new = _in_default(tx, tx.positions), _in_default(tx, books.positions)
     both = pl.concat([new, old.with_columns(-pl.col("quantity"))])
