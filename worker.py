@@ -14,7 +14,7 @@ from temporalio.worker import Interceptor, Worker
 from temporalio.worker.workflow_sandbox import SandboxedWorkflowRunner, SandboxRestrictions
 
 from activities.outside.client import Outside
-from activities.runner import Runner
+from activities.runtime.runner import Runner
 from hosting.home import open_store
 from hosting.installation import Installation, join
 from hosting.logs import configure_logs

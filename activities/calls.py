@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import timedelta
 
-from activities import gates, notices
-from activities.actions import Text
-from activities.motions import Motion
-from activities.steps import Step, Waiting, step
+from activities.mechanisms import gates, notices
+from activities.mechanisms.actions import Text
+from activities.mechanisms.motions import Motion
+from activities.mechanisms.steps import Step, Waiting, step
 from playbook import defaults
 from playbook.calendar import Instant, spoken
 from playbook.gates import Proposal

@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import polars as pl
 
-from activities import gates, notices, tasks
-from activities.steps import Step, step
+from activities.mechanisms import gates, notices, tasks
+from activities.mechanisms.steps import Step, step
 from playbook.gates import Proposal
 from playbook.model import Frozen, Record
 from playbook.money import Cents, Money, rounded

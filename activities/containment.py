@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
-from activities import gates, notices, tasks
-from activities.actions import Action, Done, Text
-from activities.steps import Step, Waiting, step
+from activities.mechanisms import gates, notices, tasks
+from activities.mechanisms.actions import Action, Done, Text
+from activities.mechanisms.steps import Step, Waiting, step
 from playbook import calls
 from playbook.gates import Proposal
 from playbook.records import Case

@@ -1,7 +1,7 @@
 """The end of a cooling-off period (§3.11)."""
 
-from activities import notices
-from activities.steps import Step, Waiting, step
+from activities.mechanisms import notices
+from activities.mechanisms.steps import Step, Waiting, step
 from playbook.defaults import period_ends
 from playbook.records import Period
 from store.transaction import Transaction

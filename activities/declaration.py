@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from activities import cftc_notice, gates, notices
-from activities.actions import Action, Done, Remark, Text
-from activities.steps import Step, Waiting, step
+from activities import cftc_notice
+from activities.mechanisms import gates, notices
+from activities.mechanisms.actions import Action, Done, Remark, Text
+from activities.mechanisms.steps import Step, Waiting, step
 from playbook import defaults
 from playbook.calendar import spoken
 from playbook.edition import Ground

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from activities import gates, tasks
-from activities.actions import Action, Done, Text
-from activities.steps import Step, Waiting, step
+from activities.mechanisms import gates, tasks
+from activities.mechanisms.actions import Action, Done, Text
+from activities.mechanisms.steps import Step, Waiting, step
 from playbook import funds
 from playbook.edition import Layer
 from playbook.gates import Proposal, Table

@@ -6,10 +6,11 @@ from typing import Annotated
 import polars as pl
 from pydantic import Field
 
-from activities import gates, notices, receipts, tasks
-from activities.actions import Action, Done, Text
-from activities.motions import Motion
-from activities.steps import Step, Waiting, step
+from activities.mechanisms import gates, notices, tasks
+from activities.mechanisms.actions import Action, Done, Text
+from activities.mechanisms.motions import Motion
+from activities.mechanisms.steps import Step, Waiting, step
+from activities.upkeep import receipts
 from playbook import calls, haircuts, repayments
 from playbook.calendar import day_of
 from playbook.defaults import open_case_of

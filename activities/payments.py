@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 
-from activities import notices, receipts
-from activities.actions import Action, Done, TableInput, Text
 from activities.calls import SECTIONS, is_running
 from activities.declaration import StandDown
-from activities.motions import Motion
+from activities.mechanisms import notices
+from activities.mechanisms.actions import Action, Done, TableInput, Text
+from activities.mechanisms.motions import Motion
+from activities.upkeep import receipts
 from playbook import calls, defaults
 from playbook.calendar import Instant, at, day_of, spoken
 from playbook.gates import Proposal

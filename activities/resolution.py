@@ -4,11 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from activities import gates, notices, receipts, tasks
-from activities.actions import Action, Done, Text
 from activities.calls import is_running
-from activities.motions import Motion
-from activities.steps import Step, Waiting, step
+from activities.mechanisms import gates, notices, tasks
+from activities.mechanisms.actions import Action, Done, Text
+from activities.mechanisms.motions import Motion
+from activities.mechanisms.steps import Step, Waiting, step
+from activities.upkeep import receipts
 from playbook import calls, defaults, repayments
 from playbook.gates import Gate, Proposal
 from playbook.ledger import BANK, account, added

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from activities import gates, notices
-from activities.actions import Action, Done, Text
-from activities.motions import Motion
+from activities.mechanisms import gates, notices
+from activities.mechanisms.actions import Action, Done, Text
+from activities.mechanisms.motions import Motion
 from playbook import calls
 from playbook.gates import Proposal
 from playbook.ledger import BANK, MARKET, account

@@ -7,19 +7,20 @@ from fractions import Fraction
 
 import polars as pl
 
-from activities import doubts, tasks
-from activities.actions import Action, Done, TableInput
-from activities.steps import Step, Waiting, step
+from activities.mechanisms import tasks
+from activities.mechanisms.actions import Action, Done, TableInput
+from activities.mechanisms.steps import Step, Waiting, step
+from activities.upkeep import doubts
 from playbook import haircuts
 from playbook.books import VARIATION
 from playbook.calendar import at, day_of
 from playbook.model import Refusal
 from playbook.money import LARGEST_AMOUNT, Cents, plain
 from playbook.positions import gain_per_lot, gains
+from playbook.products.terms import terms_for
+from playbook.products.venue_rules import check_settlement_price
 from playbook.requests import FetchSettlement, Receipt, Settlement
 from playbook.tasks import Task
-from playbook.terms import terms_for
-from playbook.venue_rules import check_settlement_price
 from store.files.books import read_prices, read_variation
 from store.files.tables import Rows, Source
 from store.records import Day, Marking

@@ -5,11 +5,12 @@ from typing import Literal
 
 import polars as pl
 
-from activities import books, gates, notices, tasks
-from activities.actions import Action, Done
 from activities.haircuts import balance, give_notice, running
+from activities.mechanisms import gates, notices, tasks
+from activities.mechanisms.actions import Action, Done
+from activities.mechanisms.steps import Step, Waiting, step
 from activities.settlement import open_in_default
-from activities.steps import Step, Waiting, step
+from activities.upkeep import books
 from playbook import haircuts
 from playbook.calendar import Instant, spoken
 from playbook.gates import Gate, Proposal, Table

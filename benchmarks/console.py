@@ -19,8 +19,8 @@ from temporalio import activity, workflow
 from temporalio.client import Client
 from temporalio.worker import UnsandboxedWorkflowRunner, Worker
 
-from activities.books import LoadBooks
-from activities.roster import Enroll
+from activities.upkeep.books import LoadBooks
+from activities.upkeep.roster import Enroll
 from desk.console.passes import link_for
 from hosting.home import Home
 from store.database import Store

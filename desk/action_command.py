@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from activities.actions import Action
+from activities.mechanisms.actions import Action
 from desk.fields import Field, fields_of, summary
 from desk.session import AsOption, HomeOption, change
 from desk.terminal import Json, busy, say

@@ -12,19 +12,19 @@ from activities.close_out.auctions import unreplaced
 from activities.close_out.bidders import auctions_of
 from activities.close_out.booking import trades_of
 from desk.report.tables import csv_of
-from playbook.auction import Percent
-from playbook.bids import Auction
 from playbook.calendar import Instant
-from playbook.close_out import LegState, Plan
-from playbook.legs import Leg, Port, Replace
+from playbook.close_out.auction import Percent
+from playbook.close_out.bids import Auction
+from playbook.close_out.legs import Leg, Port, Replace
+from playbook.close_out.orders import Order
+from playbook.close_out.plan import LegState, Plan
+from playbook.close_out.recommendation import recommend
+from playbook.close_out.trades import QUANTITY, Trade
 from playbook.members import ORIGINS, Origin
 from playbook.model import Frozen, Refusal
 from playbook.money import Money, Price
-from playbook.orders import Order
-from playbook.recommendation import recommend
 from playbook.records import Case
 from playbook.tasks import Task
-from playbook.trades import QUANTITY, Trade
 from store.files.tables import Source, read_table
 from store.transaction import Transaction
 

@@ -9,12 +9,13 @@ from pathlib import Path
 
 from fastapi import FastAPI
 
-from activities import roster
-from activities.facilitation import FACILITATOR, Participant, SignedOff
+from activities.drill.facilitation import FACILITATOR, Participant, SignedOff
+from activities.drill.participants import Invitation
+from activities.drill.sign_off import compare_with
+from activities.drill.yearly_record import yearly_record
 from activities.outside.mail import Mail
-from activities.participants import Invitation
-from activities.yearly_record import Figures, yearly_record
-from activities.yearly_test import compare_with, signed_off
+from activities.upkeep import roster
+from activities.yearly_test import signed_off
 from desk.console import drill as pages
 from desk.console.app import create_app
 from desk.console.server import serving, url_of
@@ -30,6 +31,7 @@ from hosting.home import Home
 from hosting.settings import Settings
 from playbook.model import Refusal
 from playbook.roster import Person
+from playbook.yearly_test import Figures
 from store.database import Store
 from store.transaction import Transaction
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from activities.actions import Action
+from activities.mechanisms.actions import Action
 
 Shape = Literal["text", "amount", "time", "date", "number", "choice", "flag", "table", "list", "mapping", "document"]
 

@@ -9,8 +9,8 @@ from urllib.parse import quote
 
 from pydantic import ValidationError
 
-from activities import notices
-from activities.facilitation import FACILITATOR, Participant
+from activities.drill.facilitation import FACILITATOR, Participant
+from activities.mechanisms import notices
 from activities.outside.endpoints import Endpoints
 from activities.outside.failures import Declined, Unavailable
 from activities.outside.mail import Mail

@@ -9,7 +9,7 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from activities.consequences import transaction
+from activities.runtime.consequences import transaction
 from desk.terminal import HomeOption as HomeOption
 from desk.terminal import err
 from hosting.home import open_store

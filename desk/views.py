@@ -7,10 +7,10 @@ import sqlalchemy as sa
 
 from activities.calls import is_running
 from activities.close_out import close_out_of
-from activities.notices import counted
+from activities.mechanisms.notices import counted
 from drills.result import DefaultResult, default_result
-from playbook.bids import Auction
 from playbook.calendar import Instant
+from playbook.close_out.bids import Auction
 from playbook.gates import Gate
 from playbook.model import Frozen
 from playbook.records import Call, Case

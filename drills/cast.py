@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import get_args
 
-from activities import roster
+from activities.upkeep import roster
 from hosting.installation import decision_on
 from playbook.decisions import SignedDecision, Verdict
 from playbook.edition import Committee, Edition, Officer

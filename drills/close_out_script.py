@@ -5,18 +5,18 @@ from datetime import timedelta
 from functools import partial
 
 from activities import close_out as actions
-from activities.actions import Action
 from activities.close_out import bidders, bidding, close_out_of
-from activities.facilitation import Participant, members_played
+from activities.drill.facilitation import Participant, members_played
+from activities.mechanisms.actions import Action
 from drills.cast import OPERATOR, Cast
 from drills.moves import Act, Move, untried
 from drills.scenario import ScriptedCloseOut
-from playbook.auction import Bid
-from playbook.bids import Auction
 from playbook.calendar import day_of
-from playbook.close_out import Plan
+from playbook.close_out.auction import Bid
+from playbook.close_out.bids import Auction
+from playbook.close_out.legs import Defer, Leg, Lot, Sell, SellCollateral, Transfer
+from playbook.close_out.plan import Plan
 from playbook.defaults import open_case_of
-from playbook.legs import Defer, Leg, Lot, Sell, SellCollateral, Transfer
 from playbook.members import ORIGINS
 from playbook.records import Case
 from playbook.tasks import Task

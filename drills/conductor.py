@@ -10,10 +10,10 @@ from sqlalchemy.exc import OperationalError
 from temporalio.service import RPCError
 
 from activities.calls import collect_calls, is_running
-from activities.facilitation import FACILITATOR, Pace, SignedOff, Stop, has_begun, pace_of, stop_clock
-from activities.steps import STEPS, summary_of
-from activities.tasks import carry_out
-from activities.yearly_test import open_sign_offs, sign_anew
+from activities.drill.facilitation import FACILITATOR, Pace, SignedOff, Stop, has_begun, pace_of, stop_clock
+from activities.drill.sign_off import open_sign_offs, sign_anew
+from activities.mechanisms.steps import STEPS, summary_of
+from activities.mechanisms.tasks import carry_out
 from drills.driver import Driver
 from playbook.gates import Gate
 from playbook.tasks import Task

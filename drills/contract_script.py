@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from activities.contract_events import RecordDelivery, RecordFinalPrice, awaited
+from activities.contracts.events import RecordDelivery, RecordFinalPrice, awaited
 from drills.cast import OPERATOR
 from drills.moves import Act, Move, untried
 from drills.scenario import Scenario
-from playbook.terms import terms_for
+from playbook.products.terms import terms_for
 from store.transaction import Transaction
 
 

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import polars as pl
 
-from activities.actions import Action, catalogue
+from activities.mechanisms.actions import Action, catalogue
 from drills.scenario import Event, Scenario, ScriptedDefault
 from playbook.books import Books
 from playbook.calendar import at
-from playbook.close_out import mistakes as plan_mistakes
+from playbook.close_out.plan import mistakes as plan_mistakes
 from playbook.edition import Edition
 from playbook.model import Refusal
-from playbook.terms import Terms, checked, schedule, terms_for
-from playbook.venue_rules import check_settlement_price
+from playbook.products.terms import Terms, checked, schedule, terms_for
+from playbook.products.venue_rules import check_settlement_price
 from store.editions import load_edition
 from store.files.books import read_books, read_variation
 from store.files.documents import read_yaml, validated

@@ -5,9 +5,9 @@ from datetime import datetime
 from functools import partial
 from typing import NamedTuple
 
-from activities import injections
 from activities.declaration import OpenDefault
-from activities.facilitation import FACILITATOR
+from activities.drill import injections
+from activities.drill.facilitation import FACILITATOR
 from activities.settlement import RecordSettlement
 from drills import close_out_script
 from drills.cast import OPERATOR

@@ -5,17 +5,17 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field, JsonValue
 
-from activities.actions import TableInput
+from activities.mechanisms.actions import TableInput
 from drills.market import Market
-from playbook.auction import Bid
 from playbook.calendar import Instant
-from playbook.close_out import Plan
+from playbook.close_out.auction import Bid
+from playbook.close_out.plan import Plan
 from playbook.edition import GateName, Ground
-from playbook.expiry import Failure
 from playbook.members import Clearinghouse, Origin
 from playbook.model import Frozen
 from playbook.money import Funds, Money, Price
 from playbook.policy import Policy
+from playbook.products.expiry import Failure
 from playbook.requests import PendingTransaction
 from playbook.tear_ups import Offer
 

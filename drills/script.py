@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from activities import payments
-from activities.actions import Action
 from activities.calls import is_running
-from activities.facilitation import Participant, members_played
+from activities.drill.facilitation import Participant, members_played
+from activities.drill.injections import befallen, in_force
 from activities.funds import ReviseLoss
 from activities.haircuts import SetHaircutDays
-from activities.injections import befallen, in_force
-from activities.tasks import CompleteTask
+from activities.mechanisms.actions import Action
+from activities.mechanisms.tasks import CompleteTask
 from activities.tear_ups import ProposeTearUp, Volunteer, terms_of
 from drills import close_out_script, contract_script
 from drills.cast import OPERATOR, Cast

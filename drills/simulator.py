@@ -14,8 +14,8 @@ from pydantic import SecretStr
 from activities.outside import Endpoints, webhook
 from activities.outside.contract import DRILL_HEADER, KEY_HEADER, STEPS, Snapshot
 from drills.simulator_effects import Effect, append, replay
+from playbook.close_out.orders import Execution, Order
 from playbook.model import Frozen, Refusal
-from playbook.orders import Execution, Order
 from playbook.requests import Credit, Deliver, PendingTransaction, Receipt, RejectPending, Request, Settlement
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
 
-from activities import books
-from activities.consequences import transaction
-from activities.injections import moved_prices
+from activities.drill.injections import moved_prices
 from activities.outside.client import Outside
+from activities.runtime.consequences import transaction
+from activities.upkeep import books
 from drills.cast import Cast
 from drills.loading import Drill
 from drills.simulator import Simulator
@@ -22,9 +22,9 @@ from hosting.installation import Installation
 from hosting.settings import Settings
 from hosting.temporal import connect
 from playbook.model import Refusal
+from playbook.products.terms import checked
 from playbook.requests import Settlement, Variation
 from playbook.signatures import PrivateKey, public_key
-from playbook.terms import checked
 from store import founding
 from store.database import Store
 from store.keys import key_at

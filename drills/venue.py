@@ -11,12 +11,12 @@ from itertools import count
 from typing import Literal
 
 from drills.market import Market, Quote, Respondent
-from playbook import venue_rules
 from playbook.calendar import chicago, spoken
+from playbook.close_out.orders import Execution, Fill, Order
 from playbook.contracts import Contract
 from playbook.model import Refusal
-from playbook.orders import Execution, Fill, Order
-from playbook.terms import Terms, last_trading_time, terms_for
+from playbook.products import venue_rules
+from playbook.products.terms import Terms, last_trading_time, terms_for
 
 __all__ = ["Market", "Venue"]
 

@@ -11,11 +11,11 @@ import structlog
 from temporalio.client import Client, WorkflowUpdateRPCTimeoutOrCancelledError
 from temporalio.service import RPCError, RPCStatusCode
 
-from activities import gates
-from activities.actions import Action, Done
-from activities.consequences import transaction
-from activities.relay import Relay
-from activities.steps import Acknowledgement, Ballot
+from activities.mechanisms import gates
+from activities.mechanisms.actions import Action, Done
+from activities.mechanisms.steps import Acknowledgement, Ballot
+from activities.runtime.consequences import transaction
+from activities.runtime.relay import Relay
 from hosting.home import home_of
 from hosting.settings import Settings
 from hosting.temporal import connect

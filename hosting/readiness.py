@@ -6,8 +6,8 @@ from typing import Literal
 from sqlalchemy.exc import DBAPIError
 from temporalio.service import RPCError
 
-from activities import gates
-from activities.notices import counted
+from activities.mechanisms import gates
+from activities.mechanisms.notices import counted
 from activities.outside.client import Outside
 from activities.outside.endpoints import SERVICES
 from activities.yearly_test import last_test

@@ -8,10 +8,10 @@ from temporalio.client import WorkflowExecutionDescription, WorkflowExecutionSta
 from temporalio.service import RPCError, RPCStatusCode
 
 from activities import calls, cooling_off, haircuts, resolution
-from activities.relay import WORKFLOWS
-from activities.steps import EVERYTHING, Step
+from activities.mechanisms.steps import EVERYTHING, Step
+from activities.runtime.relay import WORKFLOWS
 from hosting.installation import Installation
-from playbook.happenings import Watch
+from playbook.products.happenings import Watch
 from playbook.tasks import Task
 from store import schema
 from store.backup import RESTORED

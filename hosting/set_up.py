@@ -1,14 +1,14 @@
 """Setting a live store up from the settings."""
 
-from activities.books import set_rules
-from activities.consequences import transaction
+from activities.runtime.consequences import transaction
+from activities.upkeep.books import set_rules
 from hosting.home import signing_key_path
 from hosting.keys import signing_key
 from hosting.settings import Settings
 from playbook.policy import Policy
+from playbook.products.terms import Terms, checked
 from playbook.records import Rules
 from playbook.signatures import digest, public_key
-from playbook.terms import Terms, checked
 from store import founding
 from store.database import Store
 from store.editions import DEFAULT, load_edition

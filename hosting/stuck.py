@@ -4,7 +4,7 @@ from temporalio.api.enums.v1 import EventType
 from temporalio.api.failure.v1 import Failure
 from temporalio.client import WorkflowExecutionDescription
 
-from activities.steps import EVERYTHING
+from activities.mechanisms.steps import EVERYTHING
 from hosting.installation import Installation
 from hosting.resumption import end, running, unfinished
 from playbook.model import Frozen, Refusal

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, Field
 
+from playbook.close_out.orders import Execution, Order, SwapReport
 from playbook.members import Origin
 from playbook.model import Frozen
 from playbook.money import Funds, Money, Price
-from playbook.orders import Execution, Order, SwapReport
 
 
 class Suspend(Frozen):

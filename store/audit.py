@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pydantic import JsonValue, ValidationError
 
-from playbook.bids import SignedBid
+from playbook.close_out.bids import SignedBid
 from playbook.decisions import SignedDecision
 from playbook.gates import Proposal
 from playbook.model import Frozen, Refusal

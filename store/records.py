@@ -11,8 +11,8 @@ from playbook.contracts import Contract
 from playbook.model import Record
 from playbook.money import Money
 from playbook.policy import Policy
+from playbook.products.terms import Terms
 from playbook.records import Shares
-from playbook.terms import Terms
 
 
 class Realm(Record):

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import playbook
 from playbook.model import Refusal
-from playbook.terms import Terms
+from playbook.products.terms import Terms
 from store.files.documents import read_yaml, validated
 
-BUNDLED = Path(playbook.__file__).parent / "terms_data"
+BUNDLED = Path(playbook.__file__).parent / "products" / "terms_data"
 
 
 def load_terms(folder: Path | None = None) -> dict[str, Terms]:

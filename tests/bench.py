@@ -5,12 +5,12 @@ from datetime import timedelta
 from decimal import Decimal
 from types import coroutine
 
-from activities import gates, tasks
-from activities.actions import catalogue
 from activities.close_out import ProposeCloseOut, signed_bid
-from activities.consequences import transaction
+from activities.mechanisms import gates, tasks
+from activities.mechanisms.actions import catalogue
+from activities.mechanisms.steps import Ballot, Step, Waiting
+from activities.runtime.consequences import transaction
 from activities.settlement import mark_positions
-from activities.steps import Ballot, Step, Waiting
 from desk.close_out_views import progress
 from drills.cast import Cast
 from drills.loading import load_drill
@@ -18,17 +18,17 @@ from drills.stage import prepare
 from drills.venue import Venue
 from playbook import defaults
 from playbook.calendar import chicago
-from playbook.close_out import Plan
+from playbook.close_out.orders import Order
+from playbook.close_out.plan import Plan
 from playbook.gates import Gate
-from playbook.happenings import Watch
 from playbook.money import cents
-from playbook.orders import Order
 from playbook.positions import net_by_symbol
+from playbook.products.happenings import Watch
+from playbook.products.terms import checked
 from playbook.records import ByOrigin
 from playbook.requests import Receipt
 from playbook.signatures import PrivateKey
 from playbook.tasks import Task
-from playbook.terms import checked
 from store.database import Store
 from store.files.documents import validated
 from tests.rig import POSITIONS, WEDNESDAY, fails, scenario

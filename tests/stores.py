@@ -4,8 +4,8 @@ import base64
 import os
 from itertools import count
 
-from activities.books import LoadBooks
-from activities.consequences import transaction
+from activities.runtime.consequences import transaction
+from activities.upkeep.books import LoadBooks
 from drills.cast import Cast
 from hosting.set_up import set_up
 from hosting.settings import load_settings

@@ -2,14 +2,14 @@
 
 from temporalio import workflow
 
-from activities import contract_events
+from activities.contracts import events
 from workflows.procedure import Procedure
 
 STEPS = {
-    "initial-notice": contract_events.send_delivery_notices,
-    "final-notice": contract_events.send_delivery_notices,
-    "expiry": contract_events.expire_contract,
-    "delivery": contract_events.await_delivery,
+    "initial-notice": events.send_delivery_notices,
+    "final-notice": events.send_delivery_notices,
+    "expiry": events.expire_contract,
+    "delivery": events.await_delivery,
 }
 
 
@@ -17,6 +17,6 @@ STEPS = {
 class ContractEvents(Procedure):
     @workflow.run
     async def run(self) -> None:
-        while event := await self.step(contract_events.await_contract_event):
+        while event := await self.step(events.await_contract_event):
             await self.step(STEPS[event.rpartition("/")[2]], event)
         await self.finish(None)

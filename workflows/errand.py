@@ -2,7 +2,7 @@
 
 from temporalio import workflow
 
-from activities import tasks
+from activities.mechanisms import tasks
 from workflows.procedure import Procedure
 
 

@@ -2,7 +2,8 @@
 
 from temporalio import workflow
 
-from activities import calls, motions
+from activities import calls
+from activities.mechanisms import motions
 from workflows.procedure import Procedure
 
 

@@ -11,7 +11,7 @@ from temporalio import workflow
 from temporalio.api.common.v1 import Payload
 from temporalio.common import RawValue, RetryPolicy
 
-from activities.steps import EVERYTHING, Acknowledgement, Ballot, Outcome, Step, summary_of
+from activities.mechanisms.steps import EVERYTHING, Acknowledgement, Ballot, Outcome, Step, summary_of
 from playbook.calendar import Instant
 from playbook.decisions import LARGEST_DECISION
 from playbook.model import Frozen

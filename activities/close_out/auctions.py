@@ -6,22 +6,23 @@ from decimal import Decimal
 
 import polars as pl
 
-from activities import gates, injections, notices
 from activities.close_out.bidders import auctions_of, qualified
 from activities.close_out.bidding import check_bidder, desk_of
 from activities.close_out.booking import Desk, close_out_of, trades_of
 from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
-from activities.steps import Step, Waiting, step
-from playbook.auction import Award, Bid, award, share_lots
-from playbook.bids import Auction
+from activities.drill import injections
+from activities.mechanisms import gates, notices
+from activities.mechanisms.steps import Step, Waiting, step
 from playbook.calendar import spoken
+from playbook.close_out.auction import Award, Bid, award, share_lots
+from playbook.close_out.bids import Auction
+from playbook.close_out.legs import Lot, Replace, Sell
+from playbook.close_out.trades import cost_at, handed_over, offset_within, part_of
 from playbook.gates import Proposal
-from playbook.legs import Lot, Replace, Sell
 from playbook.model import Refusal
 from playbook.money import pretty
 from playbook.positions import changed, margined, net_by_symbol
 from playbook.signatures import digest
-from playbook.trades import cost_at, handed_over, offset_within, part_of
 from store.transaction import Transaction
 
 # In the default's workflow

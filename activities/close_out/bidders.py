@@ -1,8 +1,8 @@
 """Who may bid, and who must then be kept from the bids (§3.5)."""
 
-from playbook.bids import Auction
+from playbook.close_out.bids import Auction
+from playbook.close_out.legs import Sell
 from playbook.gates import Gate
-from playbook.legs import Sell
 from playbook.model import Refusal
 from playbook.roster import Person, roles_of
 from store.transaction import Transaction

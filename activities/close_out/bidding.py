@@ -7,11 +7,11 @@ from fractions import Fraction
 
 from pydantic import Field
 
-from activities.actions import Action, Done, Remark
 from activities.close_out.booking import Desk, check_speaker
-from playbook.auction import WHOLE, Bid
-from playbook.bids import Auction, SealedBid, SignedBid, decode
+from activities.mechanisms.actions import Action, Done, Remark
 from playbook.calendar import spoken
+from playbook.close_out.auction import WHOLE, Bid
+from playbook.close_out.bids import Auction, SealedBid, SignedBid, decode
 from playbook.model import Refusal
 from playbook.money import Cents
 from playbook.roster import Person, signer

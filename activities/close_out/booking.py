@@ -6,20 +6,21 @@ from functools import reduce
 
 import polars as pl
 
-from activities import books, notices, tasks
-from playbook.close_out import CloseOut
+from activities.mechanisms import notices, tasks
+from activities.upkeep import books
+from playbook.close_out.orders import SwapReport
+from playbook.close_out.plan import CloseOut
+from playbook.close_out.trades import QUANTITY, SYMBOL, Deal, Trade, reversed_
 from playbook.ledger import MARKET, ROUNDING, account, added
 from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import Cents
-from playbook.orders import SwapReport
 from playbook.positions import margined, net_by_symbol
+from playbook.products.terms import terms_for
+from playbook.products.venue_rules import check_taker, swap_notional
 from playbook.records import Case
 from playbook.requests import BookChanges
 from playbook.roster import Person
-from playbook.terms import terms_for
-from playbook.trades import QUANTITY, SYMBOL, Deal, Trade, reversed_
-from playbook.venue_rules import check_taker, swap_notional
 from store.transaction import Transaction
 
 

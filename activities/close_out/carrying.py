@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import wraps
 from typing import TypeVar, cast
 
-from activities import tasks
 from activities.close_out.booking import Desk, close_out_of
-from activities.steps import Step, step
-from playbook.close_out import LegState
+from activities.mechanisms import tasks
+from activities.mechanisms.steps import Step, step
+from playbook.close_out.plan import LegState
 from playbook.model import Refusal
 from store.transaction import Transaction
 

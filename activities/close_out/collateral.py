@@ -1,12 +1,12 @@
 """Selling a defaulter's non-cash collateral, which then counts at its proceeds (§3.6)."""
 
-from activities import tasks
-from activities.actions import Action, Done, Text
 from activities.close_out.booking import Desk, close_out_of
 from activities.close_out.carrying import DONE, Result, leg_step
-from activities.steps import Step
+from activities.mechanisms import tasks
+from activities.mechanisms.actions import Action, Done, Text
+from activities.mechanisms.steps import Step
+from playbook.close_out.legs import SellCollateral
 from playbook.ledger import BANK, account
-from playbook.legs import SellCollateral
 from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import Funds, plain

@@ -2,18 +2,19 @@
 
 from typing import Literal
 
-from activities import books, notices
-from activities.actions import Action, Done, Text
 from activities.close_out.booking import Desk, close_out_of, report_swaps, tell_clearing_system, trades_of
-from playbook import venue_rules
-from playbook.bids import Auction
+from activities.mechanisms import notices
+from activities.mechanisms.actions import Action, Done, Text
+from activities.upkeep import books
 from playbook.calendar import Instant
+from playbook.close_out.bids import Auction
+from playbook.close_out.orders import Order
+from playbook.close_out.trades import Trade, cost_at, reversed_
 from playbook.ledger import added
 from playbook.model import Refusal
 from playbook.money import Cents, Price
-from playbook.orders import Order
-from playbook.terms import Terms, events, terms_for
-from playbook.trades import Trade, cost_at, reversed_
+from playbook.products import venue_rules
+from playbook.products.terms import Terms, events, terms_for
 from store.transaction import Transaction
 
 

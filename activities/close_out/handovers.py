@@ -4,19 +4,19 @@ from datetime import timedelta
 
 import polars as pl
 
-from activities import tasks
-from activities.actions import Action, Done, Remark, Text
 from activities.close_out.booking import Desk, check_speaker
 from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
-from activities.steps import Step
+from activities.mechanisms import tasks
+from activities.mechanisms.actions import Action, Done, Remark, Text
+from activities.mechanisms.steps import Step
 from playbook.calendar import spoken
+from playbook.close_out.legs import Port, Transfer
+from playbook.close_out.trades import cost_at, handed_over, ported
 from playbook.ledger import account
-from playbook.legs import Port, Transfer
 from playbook.model import Refusal
 from playbook.money import plain
 from playbook.positions import net_by_symbol
 from playbook.tasks import Task
-from playbook.trades import cost_at, handed_over, ported
 from store.transaction import Transaction
 
 

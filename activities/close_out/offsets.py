@@ -7,10 +7,10 @@ import polars as pl
 
 from activities.close_out.booking import Desk
 from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
-from activities.steps import Step
-from playbook.legs import Offset, Settle
+from activities.mechanisms.steps import Step
+from playbook.close_out.legs import Offset, Settle
+from playbook.close_out.trades import against_others, offset_within
 from playbook.positions import net_by_symbol
-from playbook.trades import against_others, offset_within
 
 
 @leg_step

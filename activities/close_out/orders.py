@@ -8,22 +8,22 @@ from typing import Annotated
 
 from pydantic import Field
 
-from activities import tasks
-from activities.actions import Action, Done, TableInput, Text
 from activities.close_out.booking import Desk, close_out_of, trades_of
 from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
-from activities.steps import Step
-from playbook import venue_rules
+from activities.mechanisms import tasks
+from activities.mechanisms.actions import Action, Done, TableInput, Text
+from activities.mechanisms.steps import Step
 from playbook.calendar import Instant, spoken
-from playbook.close_out import order_for
-from playbook.legs import Block, Hedge, Liquidate, Trading
+from playbook.close_out.legs import Block, Hedge, Liquidate, Trading
+from playbook.close_out.orders import Execution, Fill, Order
+from playbook.close_out.plan import order_for
+from playbook.close_out.trades import cost_at, handed_over, part_of
 from playbook.model import Frozen, Refusal
 from playbook.money import Price
-from playbook.orders import Execution, Fill, Order
 from playbook.positions import changed, margined, net_by_symbol
+from playbook.products import venue_rules
+from playbook.products.terms import terms_for
 from playbook.tasks import Task
-from playbook.terms import terms_for
-from playbook.trades import cost_at, handed_over, part_of
 from store.files.tables import read_table
 from store.transaction import Transaction
 

@@ -1,20 +1,20 @@
 """Proposing and approving a plan, and seeing whether it did its work (§3.5)."""
 
-from activities import gates, tasks
-from activities.actions import Action, Done
 from activities.close_out import bidders
 from activities.close_out.booking import Desk, close_out_of, left_open
 from activities.close_out.carrying import DONE, Result, leg_step
-from activities.steps import Step, Waiting, step
+from activities.mechanisms import gates, tasks
+from activities.mechanisms.actions import Action, Done
+from activities.mechanisms.steps import Step, Waiting, step
 from playbook.calendar import at
-from playbook.close_out import ApprovedLeg, CloseOut, Plan, mistakes
+from playbook.close_out.legs import Defer, Sell
+from playbook.close_out.plan import ApprovedLeg, CloseOut, Plan, mistakes
+from playbook.close_out.recommendation import Sizing, sized
 from playbook.edition import GateName
 from playbook.gates import Gate, Proposal
-from playbook.legs import Defer, Sell
 from playbook.members import ORIGINS
 from playbook.model import Refusal
 from playbook.money import LARGEST_AMOUNT
-from playbook.recommendation import Sizing, sized
 from store.transaction import Transaction
 
 NEWS = ("close-out", "status", "loss")

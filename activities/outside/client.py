@@ -14,7 +14,7 @@ from activities.outside.delivery import Delivery, marked_as_drill
 from activities.outside.endpoints import SERVICES, Endpoints, Service
 from activities.outside.failures import Declined, Unavailable
 from activities.outside.web import NAMES, Web, header_safe
-from playbook.orders import Execution, Order
+from playbook.close_out.orders import Execution, Order
 from playbook.requests import (
     Credit,
     Deliver,

@@ -11,8 +11,8 @@ from desk.action_command import offer
 from desk.session import HomeOption, change, reading
 from desk.signing import KeyOption, holder_of, own_key
 from desk.terminal import Json, group, print_json, say, table
-from playbook.bids import Auction, decode
 from playbook.calendar import spoken
+from playbook.close_out.bids import Auction, decode
 from playbook.model import Refusal
 from playbook.money import pretty
 

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from activities import books
-from activities.actions import Done
+from activities.mechanisms.actions import Done
+from activities.upkeep import books
 from desk.action_command import offer
 from desk.commands.books_check import check
 from desk.session import AsOption, HomeOption, change, reading, settings_for

@@ -1,6 +1,6 @@
 """dmp calendar: deadlines, outages and closures."""
 
-from activities import calendar
+from activities.upkeep import calendar
 from desk.action_command import offer
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, table

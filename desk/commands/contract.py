@@ -8,9 +8,9 @@ import typer
 from typer.core import TyperGroup
 
 from desk.terminal import Json, print_json, table
-from playbook import terms as rules
 from playbook.calendar import YEARS, spoken
 from playbook.model import Refusal
+from playbook.products import terms as rules
 from store.terms import load_terms
 
 

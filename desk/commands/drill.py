@@ -1,9 +1,7 @@
 """dmp drill: fire drills."""
 
 import asyncio
-import signal
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from desk.terminal import Json, busy, err, print_json, say, table
+from desk.drill_session import quiet_settings, resumable
+from desk.terminal import Json, busy, print_json, say, table
 from playbook.model import Refusal
 
 if TYPE_CHECKING:
     from drills.loading import Drill
     from drills.result import Result
-    from hosting.settings import Settings
 
 
 class Commands(TyperGroup):
@@ -97,38 +95,8 @@ def run(
         print(f"Report: {folder / 'report.html'}")
 
 
-@contextmanager
-def resumable(command: str) -> Iterator[None]:
-    """A drill that is interrupted, or loses its server or its disk, says how to carry on."""
-    from sqlalchemy.exc import OperationalError
-    from temporalio.service import RPCError
-
-    try:
-        yield
-    except (KeyboardInterrupt, asyncio.CancelledError):
-        cause = "Stopped."
-    except (OSError, OperationalError, RPCError) as error:
-        cause = f"{'Temporal failed: ' * isinstance(error, RPCError)}{getattr(error, 'orig', error)}"
-    else:
-        return
-    err.print(f"{cause}\nNothing is lost. To carry on: {command}", soft_wrap=True)
-    raise typer.Exit(1)
-
-
-def quiet_settings() -> "Settings":
-    """For the task that plays a drill: logs are quiet unless asked for, and SIGTERM stops it as Ctrl-C does."""
-    from hosting.logs import configure_logs
-    from hosting.settings import load_settings
-
-    settings = load_settings()
-    configure_logs(settings.log_level if "log_level" in settings.model_fields_set else "error")
-    if playing := asyncio.current_task():
-        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, playing.cancel)
-    return settings
-
-
 async def _play(drill: "Drill", folder: Path, database: str | None) -> "Result":
-    from activities.facilitation import Participant
+    from activities.drill.facilitation import Participant
     from desk.progress import Commentary
     from desk.report.files import write_record
     from drills.driver import Driver

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from activities import facilitation, injections, participants, yearly_test
-from activities.yearly_record import yearly_record
+from activities import yearly_test
+from activities.drill import facilitation, injections, participants, sign_off
+from activities.drill.yearly_record import yearly_record
 from desk import views
 from desk.action_command import offer
-from desk.commands.drill import quiet_settings, resumable
+from desk.drill_session import quiet_settings, resumable
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, say, table
 from playbook.calendar import spoken
@@ -136,8 +137,8 @@ offer(app, "resume", facilitation.RunClock)
 offer(app, "jump", facilitation.JumpClock)
 offer(app, "invite", participants.InvitePerson, "role")
 offer(app, "invite-member", participants.InviteMember, "member")
-offer(app, "compare", yearly_test.CompareWithTest, "journal")
-offer(app, "sign-off", yearly_test.AskForSignOff)
+offer(app, "compare", sign_off.CompareWithTest, "journal")
+offer(app, "sign-off", sign_off.AskForSignOff)
 offer(app, "register", yearly_test.RegisterTest, "journal")
 
 offer(inject, "default", injections.InjectDefault, "member")
@@ -148,6 +149,6 @@ offer(inject, "wire-outage", injections.InjectWireOutage)
 offer(inject, "failed-auction", injections.InjectFailedAuction)
 app.add_typer(inject, name="inject", help="Throw an event into a drill.")
 
-offer(finding, "add", yearly_test.AddFinding, "text")
-offer(finding, "withdraw", yearly_test.WithdrawFinding, "finding")
+offer(finding, "add", sign_off.AddFinding, "text")
+offer(finding, "withdraw", sign_off.WithdrawFinding, "finding")
 app.add_typer(finding, name="finding", help="Record what a drill showed must be put right.")

@@ -1,6 +1,6 @@
 """dmp roster: who holds which office."""
 
-from activities import roster
+from activities.upkeep import roster
 from desk.action_command import offer
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, table

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 import yaml
 
-from activities import tasks
+from activities.mechanisms import tasks
 from desk.action_command import offer
 from desk.session import HomeOption, reading
 from desk.terminal import Everything, Json, group, print_json, table

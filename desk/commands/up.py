@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from activities.outside.client import Outside
-from activities.roster import Enroll
+from activities.upkeep.roster import Enroll
 from desk.commands.books import load_sample
 from desk.commands.console import PortOption, set_address, stop_signal
 from desk.console.app import create_app

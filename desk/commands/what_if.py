@@ -12,8 +12,8 @@ from playbook.model import Refusal
 from playbook.money import pretty
 
 if TYPE_CHECKING:
-    from playbook.what_if import Outcome, Situation, WhatIf
-    from playbook.what_if_outcomes import Shocks
+    from playbook.what_if.analysis import Outcome, Situation, WhatIf
+    from playbook.what_if.outcomes import Shocks
 
 app = typer.Typer(add_completion=False)
 
@@ -57,7 +57,7 @@ def run(
     """Run every member's default and every pair's against price shocks, and say whether Cover 2 is met."""
     from rich.progress import Progress
 
-    from playbook.what_if import what_if
+    from playbook.what_if.analysis import what_if
     from store.files.shocks import read_shocks
 
     funds = {"contribution": contribution, "parent_commitment": parent_commitment, "surplus": surplus}
@@ -92,7 +92,7 @@ def _from_files(
     extract: bool,
 ) -> "Situation":
     from playbook.members import Clearinghouse
-    from playbook.what_if import Situation
+    from playbook.what_if.analysis import Situation
     from store.editions import DEFAULT, load_edition
     from store.files.books import read_books
     from store.files.documents import validated

@@ -7,7 +7,7 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, JsonValue
 from pydantic.json_schema import models_json_schema
 
-from activities.actions import Action, Done, catalogue
+from activities.mechanisms.actions import Action, Done, catalogue
 from desk import close_out_views, views
 from desk.console import forms, inbox, member, what_if
 from desk.console.record import Serial
@@ -18,7 +18,7 @@ from playbook.model import Frozen
 from playbook.records import Call, Case
 from playbook.roster import Person, Role
 from playbook.tasks import Task
-from playbook.what_if import WhatIf
+from playbook.what_if.analysis import WhatIf
 from store.files.sources import Rows
 from store.journal import Entry
 from store.records import Notice

@@ -4,10 +4,10 @@ from typing import get_args
 
 from fastapi import APIRouter, HTTPException, Response
 
-from activities.actions import catalogue
-from activities.facilitation import DrillAction, Participant, SignedOff, has_begun, pace_of
-from activities.injections import Injection, befallen
-from activities.yearly_record import SECTIONS, yearly_record
+from activities.drill.facilitation import DrillAction, Participant, SignedOff, has_begun, pace_of
+from activities.drill.injections import Injection, befallen
+from activities.drill.yearly_record import SECTIONS, yearly_record
+from activities.mechanisms.actions import catalogue
 from desk.console.site import Tab
 from desk.console.visitors import holding, members
 from desk.console.visits import Facilitator, ForMember, Insider, SignedIn, found

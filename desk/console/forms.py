@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 from fastapi import APIRouter, HTTPException, Response
 from starlette.datastructures import FormData, UploadFile
 
-from activities.actions import Action, Done, catalogue
 from activities.close_out import ProposeCloseOut
-from activities.facilitation import DrillAction
+from activities.drill.facilitation import DrillAction
+from activities.mechanisms.actions import Action, Done, catalogue
 from desk import close_out_views
 from desk.console.site import own_path
 from desk.console.visits import SignedIn, Visit, form_of
@@ -33,7 +33,7 @@ TOPICS = {
     "Calls and payments": ("calls", "payments"),
     "Recovery": ("haircuts", "tear_ups"),
     "Books and resources": ("books", "settlement", "resources", "calendar"),
-    "Contracts": ("contract_events",),
+    "Contracts": ("contracts",),
     "The roster and the yearly test": ("roster", "yearly_test"),
 }
 """Where the list of actions puts those of each module. The rest come last."""
@@ -149,8 +149,8 @@ async def _form(visit: Visit, action: type[Action], given: FormData, back: str, 
 async def actions(visit: SignedIn) -> Response:
     topics: dict[str, list[tuple[str, str]]] = defaultdict(list, {topic: [] for topic in TOPICS})
     for action in offered(visit):
-        module = action.__module__.split(".")[1]
-        topic = next((topic for topic, modules in TOPICS.items() if module in modules), "Other")
+        place = set(action.__module__.split("."))
+        topic = next((topic for topic, modules in TOPICS.items() if place & set(modules)), "Other")
         topics[topic].append((action.verb, summary(action)))
     return await visit.page("actions.html", lambda tx: {"topics": topics})
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Form, Response
 
-from activities.steps import Acknowledgement
+from activities.mechanisms.steps import Acknowledgement
 from desk.console.record import download
 from desk.console.visits import Approver, Insider, Visit, allow, awaiting, found
 from desk.report.tables import csv_of

@@ -4,15 +4,15 @@ from decimal import Decimal
 
 from fastapi import APIRouter, HTTPException, Response
 
-from activities.actions import Done
 from activities.close_out import signed_bid
+from activities.mechanisms.actions import Done
 from activities.settlement import open_in_default
 from activities.tear_ups import terms_of
 from desk import close_out_views
 from desk.console.forms import upload_in
 from desk.console.record import download
 from desk.console.visits import ForMember, Visit, form_of
-from playbook.auction import Percent
+from playbook.close_out.auction import Percent
 from playbook.model import Frozen, Refusal
 from playbook.money import Money
 from playbook.positions import net_by_symbol

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
-from activities.gates import edition_of
+from activities.mechanisms.gates import edition_of
 from desk import views
 from desk.console.site import site_of
 from desk.console.visits import Insider, SignedIn, Visit, found, visit_of

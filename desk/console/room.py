@@ -3,7 +3,8 @@
 import yaml
 from fastapi import APIRouter, Response
 
-from activities import haircuts, tasks
+from activities import haircuts
+from activities.mechanisms import tasks
 from desk import close_out_views, views
 from desk.console import overview
 from desk.console.visits import Insider, found

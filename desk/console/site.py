@@ -16,7 +16,7 @@ from fastapi.responses import HTMLResponse
 from itsdangerous import BadData, URLSafeTimedSerializer
 
 from activities.funds import LAYER_NAMES
-from activities.notices import counted
+from activities.mechanisms.notices import counted
 from desk.console.visitors import Rule
 from hosting.installation import Installation
 from hosting.settings import Settings

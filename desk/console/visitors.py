@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from activities.actions import Action
+from activities.mechanisms.actions import Action
 from desk.console.passes import Pass
 from playbook.gates import Gate
 from playbook.records import Call

@@ -10,7 +10,7 @@ from fastapi import Depends, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from starlette.datastructures import FormData
 
-from activities.actions import catalogue
+from activities.mechanisms.actions import catalogue
 from desk.console import passes, visitors
 from desk.console.site import Facts, Site, site_of
 from desk.console.visitors import Rule, Visitor, visitor_with

@@ -8,7 +8,7 @@ from desk.console.forms import upload_in
 from desk.console.visits import Insider, Visit, form_of
 from desk.report.what_if import situation_in
 from playbook.model import Refusal
-from playbook.what_if import WhatIf, what_if
+from playbook.what_if.analysis import WhatIf, what_if
 from store.files.shocks import read_shocks
 from store.files.sources import Rows, Upload
 

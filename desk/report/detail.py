@@ -7,8 +7,8 @@ import polars as pl
 from desk.report.bills import Bill
 from desk.report.tables import frame_of, in_units
 from playbook import funds
+from playbook.close_out.trades import Trade
 from playbook.gates import Gate
-from playbook.trades import Trade
 from store.journal import Entry
 from store.transaction import Transaction
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jinja2
 import polars as pl
 
-from activities.notices import counted
+from activities.mechanisms.notices import counted
 from desk.close_out_views import progress
 from desk.report.bills import Bill, bills_of, burden_of, summed
 from desk.report.chart import bars_of

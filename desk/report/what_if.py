@@ -13,7 +13,7 @@ from playbook.members import Clearinghouse
 from playbook.model import Refusal
 from playbook.money import plain
 from playbook.waterfall import CLEARINGHOUSE
-from playbook.what_if_outcomes import Situation
+from playbook.what_if.outcomes import Situation
 
 if TYPE_CHECKING:
     from store.transaction import Transaction

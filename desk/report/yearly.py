@@ -7,8 +7,8 @@ from statistics import median_low
 import jinja2
 from markupsafe import Markup
 
-from activities.gates import table
-from activities.yearly_record import Player, YearlyRecord, duration, in_words, yearly_record
+from activities.drill.yearly_record import Player, YearlyRecord, duration, in_words, yearly_record
+from activities.mechanisms.gates import table
 from playbook.calendar import spoken
 from playbook.gates import Table
 from store.transaction import Transaction

@@ -6,9 +6,9 @@ import pytest
 
 from activities import payments
 from activities.calls import collect_calls
-from activities.consequences import transaction
+from activities.mechanisms.steps import Step, Waiting
 from activities.payments import ImportStatement, MatchPayment, RecordPayment, ReversePayment
-from activities.steps import Step, Waiting
+from activities.runtime.consequences import transaction
 from playbook import calls
 from playbook.calendar import chicago
 from playbook.gates import Gate

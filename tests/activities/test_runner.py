@@ -4,9 +4,9 @@ from datetime import timedelta
 import httpx
 import pytest
 
-from activities import tasks
-from activities.idempotency import key_of
+from activities.mechanisms import tasks
 from activities.outside.client import Outside
+from activities.runtime.idempotency import key_of
 from playbook.requests import PayOut
 from playbook.tasks import Task
 from tests.installations import installed

@@ -2,9 +2,9 @@ import asyncio
 from dataclasses import replace
 from datetime import timedelta
 
-from activities.consequences import transaction
 from activities.declaration import OpenDefault
-from activities.roster import Enroll, Revoke
+from activities.runtime.consequences import transaction
+from activities.upkeep.roster import Enroll, Revoke
 from hosting import health
 from hosting.embedded import free_port
 from hosting.quorums import can_be_met

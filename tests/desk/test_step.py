@@ -5,7 +5,7 @@ from temporalio import workflow
 from temporalio.worker import UnsandboxedWorkflowRunner, Worker
 
 from activities.declaration import OpenDefault
-from activities.steps import STEPS
+from activities.mechanisms.steps import STEPS
 from hosting.stuck import stuck
 from playbook.gates import Gate
 from tests.commands import run, run_json

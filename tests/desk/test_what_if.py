@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 from typer.testing import CliRunner
 
-from activities.consequences import transaction
+from activities.runtime.consequences import transaction
 from desk.cli import app
 from desk.commands.books import load_sample
 from desk.report.what_if import situation_in
@@ -16,7 +16,7 @@ from playbook.ledger import BANK, account
 from playbook.model import Refusal
 from playbook.money import cents
 from playbook.policy import Policy
-from playbook.what_if import what_if
+from playbook.what_if.analysis import what_if
 from store.database import Store, sqlite_url
 from store.editions import load_edition
 from store.files.books import read_contracts

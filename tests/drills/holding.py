@@ -3,8 +3,8 @@
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
-from activities.facilitation import FACILITATOR, BeginDrill, JumpClock, pace_of
-from activities.participants import InviteMember, InvitePerson
+from activities.drill.facilitation import FACILITATOR, BeginDrill, JumpClock, pace_of
+from activities.drill.participants import InviteMember, InvitePerson
 from drills.conductor import Conductor
 from drills.stage import Stage
 from hosting.installation import decision_on

@@ -1,11 +1,11 @@
 import pytest
 
 from activities.close_out import DeclineAuction, ProposeCloseOut
-from activities.facilitation import JumpClock, PauseClock, RunClock
-from activities.injections import InjectAbsence
-from activities.participants import InvitePerson, SendWire
-from activities.yearly_record import yearly_record
-from playbook.bids import Auction
+from activities.drill.facilitation import JumpClock, PauseClock, RunClock
+from activities.drill.injections import InjectAbsence
+from activities.drill.participants import InvitePerson, SendWire
+from activities.drill.yearly_record import yearly_record
+from playbook.close_out.bids import Auction
 from playbook.gates import Gate
 from playbook.model import Refusal
 from playbook.tasks import Task

@@ -2,12 +2,12 @@ from contextlib import closing
 
 import pytest
 
-from activities.actions import catalogue
-from activities.consequences import transaction
-from activities.facilitation import DrillAction
-from activities.injections import InjectAbsence, InjectDefault, InjectMissedPayment, InjectPriceMove
-from activities.participants import InviteMember, InvitePerson
-from activities.yearly_test import AskForSignOff
+from activities.drill.facilitation import DrillAction
+from activities.drill.injections import InjectAbsence, InjectDefault, InjectMissedPayment, InjectPriceMove
+from activities.drill.participants import InviteMember, InvitePerson
+from activities.drill.sign_off import AskForSignOff
+from activities.mechanisms.actions import catalogue
+from activities.runtime.consequences import transaction
 from drills.loading import load_drill
 from drills.stage import prepare
 from playbook.calendar import chicago

@@ -16,12 +16,13 @@ from activities.outside import contract
 from activities.outside.client import Outside
 from activities.outside.failures import Declined, Unavailable
 from drills.simulator import Simulator
-from playbook import members, orders, requests
+from playbook import members, requests
 from playbook.books import POSITIONS, Books
+from playbook.close_out import orders
+from playbook.close_out.orders import Execution, Fill, Order, SwapReport
 from playbook.contracts import Contract
 from playbook.members import Clearinghouse, Member
 from playbook.model import Refusal
-from playbook.orders import Execution, Fill, Order, SwapReport
 
 SPEC = yaml.safe_load((Path(__file__).parents[2] / "docs/openapi.yaml").read_text())
 NOW = datetime(2027, 3, 1, 15, tzinfo=UTC)

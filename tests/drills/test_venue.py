@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from drills.venue import Market, Venue
 from playbook.calendar import chicago
+from playbook.close_out.orders import Order
 from playbook.contracts import Contract
 from playbook.model import Refusal
-from playbook.orders import Order
-from playbook.venue_rules import check_fills
+from playbook.products.venue_rules import check_fills
 from store.terms import load_terms
 
 TERMS = load_terms()

@@ -4,22 +4,15 @@ from datetime import timedelta
 
 import pytest
 
-from activities.consequences import transaction
-from activities.facilitation import RunClock
+from activities.drill.facilitation import RunClock
+from activities.drill.participants import ConfirmTest, InvitePerson, SendWire
+from activities.drill.sign_off import AddFinding, AskForSignOff, WithdrawFinding, compare_with
+from activities.drill.yearly_record import duration, yearly_record
+from activities.mechanisms.steps import Step
 from activities.outside.client import Outside
-from activities.participants import ConfirmTest, InvitePerson, SendWire
-from activities.roster import Enroll
-from activities.steps import Step
-from activities.yearly_record import duration, yearly_record
-from activities.yearly_test import (
-    AddFinding,
-    AskForSignOff,
-    RegisterTest,
-    WithdrawFinding,
-    compare_with,
-    last_test,
-    remind_of_yearly_test,
-)
+from activities.runtime.consequences import transaction
+from activities.upkeep.roster import Enroll
+from activities.yearly_test import RegisterTest, last_test, remind_of_yearly_test
 from desk.report.yearly import yearly_part
 from hosting.installation import Installation
 from hosting.set_up import set_up

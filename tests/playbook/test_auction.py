@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from playbook.auction import Bid, award, share_lots
+from playbook.close_out.auction import Bid, award, share_lots
 from playbook.money import cents, plain
 
 BIDS = [

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from playbook import expiry
 from playbook.books import POSITIONS
 from playbook.contracts import Contract
-from playbook.expiry import Account, Failure
 from playbook.model import Refusal
 from playbook.money import plain
 from playbook.positions import net_by_symbol
+from playbook.products import expiry
+from playbook.products.expiry import Account, Failure
 from store.terms import load_terms
 
 FUTURE = Contract(symbol="F", kind="future", multiplier=1, price=84000)

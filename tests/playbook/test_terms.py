@@ -5,7 +5,7 @@ import pytest
 from playbook.calendar import chicago
 from playbook.contracts import Contract
 from playbook.model import Refusal
-from playbook.terms import checked, dates, events, listed, schedule, terms_for
+from playbook.products.terms import checked, dates, events, listed, schedule, terms_for
 from store.terms import load_terms
 
 TERMS = load_terms()

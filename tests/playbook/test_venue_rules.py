@@ -3,13 +3,13 @@ from decimal import Decimal
 
 import pytest
 
-from playbook import venue_rules as rules
 from playbook.calendar import chicago
+from playbook.close_out.orders import Fill, Order
 from playbook.contracts import Contract
 from playbook.members import Member
 from playbook.model import Refusal
-from playbook.orders import Fill, Order
-from playbook.venue_terms import OrderSize
+from playbook.products import venue_rules as rules
+from playbook.products.venue_terms import OrderSize
 from store.terms import load_terms
 
 TERMS = load_terms()

@@ -9,7 +9,7 @@ from itertools import combinations
 import polars as pl
 import pytest
 
-from playbook import defaults, funds, what_if_bills
+from playbook import defaults, funds
 from playbook.books import POSITIONS
 from playbook.calendar import Calendar, chicago
 from playbook.contracts import Contract
@@ -19,7 +19,8 @@ from playbook.model import Refusal
 from playbook.money import rounded
 from playbook.records import Rules
 from playbook.waterfall import CLEARINGHOUSE
-from playbook.what_if import Situation, what_if
+from playbook.what_if import bills
+from playbook.what_if.analysis import Situation, what_if
 from store.editions import load_edition
 
 EDITIONS = [load_edition(name) for name in ("ccus-2026", "ccus-2024", "ccd")]
@@ -111,7 +112,7 @@ def summed(tables):
 
 @pytest.mark.parametrize("seed", range(50))
 def test_what_if_equals_running_every_outcome_on_a_ledger(seed, monkeypatch):
-    monkeypatch.setattr(what_if_bills, "_BATCH", 1 if seed % 4 == 0 else 10_000)
+    monkeypatch.setattr(bills, "_BATCH", 1 if seed % 4 == 0 else 10_000)
     situation, shocks = random_case(seed)
     groups = [group for size in (1, 2) for group in combinations(situation.fcms, size)]
     runs, short, headroom = {}, {}, {}
@@ -135,11 +136,11 @@ def test_what_if_equals_running_every_outcome_on_a_ledger(seed, monkeypatch):
     for size, listed, most in ((1, found.worst_defaults, None), (2, found.worst_pairs, 2)):
         least = sorted(min(headroom[shock, group] for shock in shocks) for group in groups if len(group) == size)
         assert [headroom[each.shock, each.defaulters] for each in listed] == least[:most]
-    bills = {row: summed(map(funds.bills, cases)) for row, cases in runs.items()}
+    billed = {row: summed(map(funds.bills, cases)) for row, cases in runs.items()}
     assert {bill.member: bill.total for bill in found.worst_bills} == {
-        member: max(its[member] for its in bills.values()) for member in situation.fcms
+        member: max(its[member] for its in billed.values()) for member in situation.fcms
     }
-    assert all(bills[b.shock, b.defaulters][b.member] == b.total for b in found.worst_bills if b.total)
+    assert all(billed[b.shock, b.defaulters][b.member] == b.total for b in found.worst_bills if b.total)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -158,9 +159,9 @@ def test_no_bill_is_above_the_ceiling_by_which_outcomes_are_passed_over(seed):
     situation, shocks = random_case(seed)
     ids, batch = list(situation.fcms), [situation.exposures(name, prices) for name, prices in shocks.items()]
     layers = set(situation.rooms) & {"survivors_gf", "assessments"}
-    pools = {layer: what_if_bills._Pool(layer, situation) for layer in layers}
+    pools = {layer: bills._Pool(layer, situation) for layer in layers}
     ceilings = {f"{k} {m}": pool.ceiling(n) * (1 + 1e-14) for k, pool in pools.items() for n, m in enumerate(ids)}
-    for row in what_if_bills._levels(situation, pools, batch).with_columns(**ceilings).iter_rows(named=True):
+    for row in bills._levels(situation, pools, batch).with_columns(**ceilings).iter_rows(named=True):
         failed = [ids[n] for n in (row["first"], row["second"]) if n < len(ids)]
         draws = situation.draws({member: batch[row["shock"]][member].beyond_own for member in failed})
         assert all(share <= row[f"{layer} {m}"] for layer in layers for m, share in draws.get(layer, {}).items())

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 
-from activities.actions import catalogue
+from activities.mechanisms.actions import catalogue
 from activities.outside.client import Outside
 from drills.loading import load_drill
 from drills.stage import TASK_QUEUE, simulator_for

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from activities import gates
-from activities.consequences import transaction
 from activities.declaration import OpenDefault, declare_default
-from activities.steps import Ballot, Step, Waiting
+from activities.mechanisms import gates
+from activities.mechanisms.steps import Ballot, Step, Waiting
+from activities.runtime.consequences import transaction
 from drills.cast import Cast
 from drills.loading import load_drill
 from drills.stage import prepare

@@ -4,8 +4,8 @@ from contextlib import closing
 
 import pytest
 
-from activities.consequences import transaction
 from activities.declaration import OpenDefault
+from activities.runtime.consequences import transaction
 from playbook.books import POSITIONS
 from playbook.ledger import BANK
 from playbook.model import Refusal

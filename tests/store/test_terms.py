@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from playbook.model import Refusal
-from playbook.terms import dates, terms_of_symbol
+from playbook.products.terms import dates, terms_of_symbol
 from store.terms import BUNDLED, load_terms
 
 SWAP = (BUNDLED / "xbt-usd-swap.yaml").read_text()

@@ -7,7 +7,7 @@ from temporalio.api.common.v1 import Payload
 from temporalio.common import RawValue
 
 from activities.declaration import ConveneDmc, OpenDefault, StandDown
-from activities.roster import Enroll, Revoke
+from activities.upkeep.roster import Enroll, Revoke
 from hosting.installation import decision_on
 from playbook.decisions import signed
 from playbook.gates import Gate

@@ -2,8 +2,8 @@
 
 import pytest
 
-from activities.books import LoadBooks
 from activities.settlement import RecordSettlement
+from activities.upkeep.books import LoadBooks
 from playbook.calendar import chicago
 from playbook.gates import Gate
 from playbook.model import Refusal

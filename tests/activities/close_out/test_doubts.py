@@ -1,8 +1,8 @@
 import pytest
 
-from activities import tasks
+from activities.mechanisms import tasks
+from activities.mechanisms.steps import Step
 from activities.settlement import mark_positions
-from activities.steps import Step
 from playbook import haircuts
 from playbook.model import Refusal
 from playbook.records import Recovery

@@ -1,7 +1,7 @@
 import pytest
 
 from desk.close_out_views import draft_plan
-from playbook.close_out import Plan
+from playbook.close_out.plan import Plan
 from playbook.model import Refusal
 from store.files.documents import parse_yaml, validated
 from tests.bench import CASE

@@ -8,7 +8,7 @@ import pytest
 from activities.outside import Endpoints
 from activities.outside.client import Outside
 from activities.outside.failures import Declined, Unavailable
-from playbook.orders import Order
+from playbook.close_out.orders import Order
 from playbook.requests import Deliver, FetchSettlement, Message, NotReady, Publish, Receipt, RejectPending, Suspend
 
 NOW = datetime(2027, 3, 1, 15, tzinfo=UTC)

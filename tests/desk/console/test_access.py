@@ -8,7 +8,7 @@ import zipfile
 import pytest
 import pytest_asyncio
 
-from activities.actions import catalogue
+from activities.mechanisms.actions import catalogue
 from desk.console import api
 from desk.console.app import ROUTERS
 from desk.console.server import listening, serving

@@ -10,8 +10,8 @@ from email import message_from_bytes
 
 from aiosmtpd.smtp import SMTP
 
-from activities.facilitation import pace_of
-from activities.participants import InviteMember, InvitePerson
+from activities.drill.facilitation import pace_of
+from activities.drill.participants import InviteMember, InvitePerson
 from desk.console.server import listening
 from desk.facilitation import Arrangements, facilitated
 from desk.invitations import mail_for

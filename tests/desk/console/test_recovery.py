@@ -1,6 +1,6 @@
 """The pages of a recovery, looked at each time that a scripted drill comes to rest."""
 
-from activities.roster import Enroll
+from activities.upkeep.roster import Enroll
 from desk.console.app import create_app
 from hosting.settings import load_settings
 from playbook.gates import Gate

@@ -8,7 +8,7 @@ import httpx
 import pytest
 from oidc_provider_mock import run_server_in_thread
 
-from activities.roster import Enroll, Revoke
+from activities.upkeep.roster import Enroll, Revoke
 from desk.console.app import create_app
 from desk.console.passes import link_for
 from desk.console.server import listening, serving, url_of

@@ -7,9 +7,9 @@ among BRVO and CHRL. A motion to enroll someone is open.
 from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass, field
 
-from activities import roster
-from activities.books import LoadBooks
 from activities.outside.client import Outside
+from activities.upkeep import roster
+from activities.upkeep.books import LoadBooks
 from desk.close_out_views import auctions_for
 from desk.console.app import create_app
 from drills.simulator import Simulator

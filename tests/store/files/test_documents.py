@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from playbook.close_out import Plan
+from playbook.close_out.plan import Plan
 from playbook.model import Frozen, Refusal
 from playbook.money import Funds
 from store.files.documents import parse_yaml, read_yaml, validated

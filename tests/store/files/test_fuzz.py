@@ -8,8 +8,8 @@ from contextlib import suppress
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from playbook.close_out.orders import Fill
 from playbook.model import Refusal
-from playbook.orders import Fill
 from store.files.books import read_contracts, read_members, read_positions, read_variation
 from store.files.documents import parse_yaml
 from store.files.statements import read_statement

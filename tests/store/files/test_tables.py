@@ -4,8 +4,8 @@ from decimal import Decimal
 import pytest
 
 from playbook.calendar import Instant, chicago
+from playbook.close_out.orders import Fill
 from playbook.model import Frozen, Refusal
-from playbook.orders import Fill
 from store.files import limits
 from store.files.books import read_members, read_prices
 from store.files.tables import Rows, Upload, read_table

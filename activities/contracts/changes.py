@@ -1,0 +1,68 @@
+"""The one way in which a contract's event changes the book and the loss."""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+import polars as pl
+
+from activities.close_out.booking import report_swaps
+from activities.contracts.watch import open_defaults
+from playbook import haircuts
+from playbook.books import POSITIONS
+from playbook.contracts import Contract
+from playbook.ledger import MARKET, added, suspense
+from playbook.money import plain_shares
+from playbook.positions import gain_per_lot, gains
+from playbook.products.expiry import Change
+from store.transaction import Transaction
+
+APART = "/collateralized"
+"""No account's name holds a slash, so this keeps an account's fully collateralized rows from its others (§2)."""
+
+
+def relist(tx: Transaction, contract: Contract) -> Contract:
+    tx.put(tx.book.but(contracts=tx.book.contracts | {contract.symbol: contract}))
+    return contract
+
+
+def marked(tx: Transaction, record: str, symbol: str, price: Decimal) -> Contract:
+    """Exercise is reckoned from the day's price of the future, so those that are open go to it first."""
+    future = tx.book.contracts[symbol]
+    if move := gain_per_lot(future, price):
+        what = f"{symbol} is marked to {price}"
+        apply_to_book(
+            tx, record, "marked", what, lambda book: Change(POSITIONS.to_frame(), gains(book, {symbol: move}))
+        )
+    return relist(tx, future.but(price=price))
+
+
+def apply_to_book(tx: Transaction, record: str, event: str, what: str, rule: Callable[[pl.DataFrame], Change]) -> None:
+    """Change the book, and the loss of each default that holds the contract."""
+    account, before = pl.col("account"), tx.positions
+    apart = before.with_columns(account=pl.when("collateralized").then(account + APART).otherwise(account))
+    change = rule(apart)
+    after = change.applied_to(apart).with_columns(account.str.strip_suffix(APART))
+    book = tx.put(tx.book.but(positions=tx.snapshot(after)))
+    fcms = [member.id for member in tx.ledger.members.values() if member.fcm]
+    cash = haircuts.by_portfolio(change.cash.filter(~account.str.ends_with(APART), pl.col("member").is_in(fcms)))
+    tx.note(f"contract.{event}", "3.5", record, what, cash=plain_shares(cash), positions=book.positions)
+    _settle(tx, what, cash, int(change.cash["amount"].sum()) - sum(cash.values()))
+    for case in open_defaults(tx) if change.ends else ():
+        report_swaps(tx, case.id, change.positions.filter(~pl.col("collateralized")), case.member)
+
+
+def _settle(tx: Transaction, what: str, cash: dict[str, int], outside: int) -> None:
+    """Other members' cash is the clearing system's to move, except that in a haircut window it joins the next cycle."""
+    ledger, recovery = tx.ledger, tx.ledger.open_recovery()
+    day = ledger.calendar.next_cycle(tx.now)
+    in_window = recovery if recovery and recovery.takes(day) else None
+    for (member, origin), case in ledger.portfolios_in_default().items():
+        if gain := cash.get(f"{member}/{origin}", 0):
+            summary = f"{what}: its {origin} account {'gains' if gain > 0 else 'loses'} {tx.money(abs(gain))}"
+            tx.note("loss.contract-event", "3.5", case, summary)
+            if not in_window:
+                ledger.add_loss(case, origin, -gain, what)
+    if in_window:
+        others = haircuts.mark(ledger, day, cash)
+        ledger.post(suspense(in_window.id), MARKET, outside)
+        tx.put(ledger.recoveries[in_window.id].but(paybacks=added(in_window.paybacks, others)))

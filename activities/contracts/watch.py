@@ -1,0 +1,36 @@
+"""Which contract event comes next for the members in default."""
+
+from playbook.members import ORIGINS
+from playbook.products.happenings import Happening, Watch
+from playbook.products.terms import ContractEvent, schedule
+from playbook.records import Case
+from store.records import Book
+from store.transaction import Transaction
+
+
+def open_defaults(tx: Transaction) -> list[Case]:
+    return [case for case in tx.all(Case).values() if case.status == "declared"]
+
+
+def next_event(tx: Transaction, watch: Watch) -> ContractEvent | None:
+    book, happenings = tx.book, tx.all(Happening)
+    if begun := next((each.event for each in happenings.values() if not each.done), None):
+        return begun
+    if not any(contract.terms for contract in book.contracts.values()):
+        return None
+    held = tx.held_by(tuple((case.member, origin) for case in open_defaults(tx) for origin in ORIGINS))
+    contracts = {symbol: book.contracts[symbol] for symbol in held["symbol"].unique()}
+    coming = schedule(contracts, book.terms, watch.opened_at)
+    return next((event for event in coming if f"{event.symbol}/{event.kind}" not in happenings), None)
+
+
+def keep_watch(tx: Transaction) -> None:
+    """Start the timers when a member in default holds such a contract, and move them when its book changes."""
+    if not tx.changes(Book) and all(was and was.status == case.status for was, case in tx.changes(Case)):
+        return
+    watches = tx.all(Watch)
+    watch = next((each for each in watches.values() if not each.closed), None)
+    if not watch and next_event(tx, new := Watch(id=f"E-{len(watches) + 1:04d}", opened_at=tx.now)):
+        watch = tx.put(new)
+    if watch:
+        tx.news[watch.id].add("book")

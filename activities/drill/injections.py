@@ -1,0 +1,191 @@
+"""Events that a facilitator throws into a drill, planned in its scenario or on the spot (§3.3)."""
+
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from activities.declaration import OpenDefault
+from activities.drill.facilitation import DrillAction, Participant
+from activities.funds import ReviseLoss
+from activities.mechanisms import notices
+from activities.mechanisms.actions import Done
+from activities.upkeep.calendar import DeclareWireOutage
+from playbook import defaults
+from playbook.calendar import Instant, spoken
+from playbook.contracts import Contract
+from playbook.edition import Ground
+from playbook.members import ORIGINS
+from playbook.model import Record, Refusal
+from playbook.money import Funds
+from playbook.products.terms import terms_for
+from playbook.records import ByOrigin
+from playbook.roster import Person
+from store.records import Day
+from store.transaction import Transaction
+
+Kind = Literal["default", "price-move", "missed-payment", "absence", "wire-outage", "failed-auction"]
+Hours = Annotated[Decimal, Field(gt=0, le=2400, decimal_places=2)]
+
+
+class Injection(Record):
+    kind: Kind
+    at: Instant
+    summary: str
+    subject: str = ""
+    """The member or the person that it befalls."""
+    until: Instant | None = None
+    day: date | None = None
+    prices: dict[str, Decimal] = Field(default_factory=dict)
+
+
+def _inject(tx: Transaction, kind: Kind, summary: str, **details: Any) -> Done:
+    made = tx.put(Injection(id=tx.number(Injection, "I"), kind=kind, at=tx.now, summary=summary, **details))
+    tx.note("drill.injected", "3.3", "", f"Injected: {summary}", injection=made)
+    return Done(message=f"{summary}.", id=made.id)
+
+
+def in_force(tx: Transaction, kind: Kind) -> list[Injection]:
+    return [i for i in tx.all(Injection).values() if i.kind == kind and (not i.until or tx.now < i.until)]
+
+
+def befallen(tx: Transaction, kind: Kind) -> set[str]:
+    return {each.subject for each in in_force(tx, kind)}
+
+
+def moved_prices(tx: Transaction, day: date) -> dict[str, Decimal]:
+    """The settlement prices that were injected for a day."""
+    return {s: price for move in in_force(tx, "price-move") if move.day == day for s, price in move.prices.items()}
+
+
+def spoils_auction(tx: Transaction, case: str) -> bool:
+    """Whether the auction that is closing must fail. Each injection spoils one."""
+    member = tx.ledger.case(case).member
+    if spoiler := next((each for each in in_force(tx, "failed-auction") if each.subject in ("", member)), None):
+        tx.put(spoiler.but(until=tx.now))
+        tx.note("drill.auction-spoiled", "3.3", case, f"As injected ({spoiler.id}), no bid in this auction stands")
+    return bool(spoiler)
+
+
+def fail(tx: Transaction, failure: OpenDefault) -> None:
+    """A member's failure opens a case, or joins the one that it has (§3.4)."""
+    if not (case := defaults.open_case_of(tx.ledger, failure.member)):
+        failure.apply(tx)
+        return
+    unpaid = ByOrigin(house=failure.unpaid_house, customer=failure.unpaid_customer)
+    for origin in ORIGINS:
+        if amount := unpaid.of(origin):
+            ReviseLoss(case=case.id, amount=amount, origin=origin, kind="unpaid", reason="A further failure").apply(tx)
+
+
+def _after(tx: Transaction, hours: Decimal) -> Instant:
+    return tx.now + timedelta(seconds=int(hours * 3600))
+
+
+class InjectDefault(DrillAction):
+    """Another member fails. The officers must still declare it."""
+
+    verb = "inject-default"
+    member: str
+    unpaid_house: Funds = 0
+    unpaid_customer: Funds = 0
+    ground: Ground = "funds"
+
+    def play(self, tx: Transaction) -> Done:
+        unpaid = self.unpaid_house + self.unpaid_customer
+        if not unpaid and (case := defaults.open_case_of(tx.ledger, self.member)):
+            raise Refusal(f"{self.member} has an open case already, {case.id}. Give the further amount that is unpaid.")
+        done = _inject(tx, "default", f"{self.member} fails, with {tx.money(unpaid)} unpaid", subject=self.member)
+        fail(tx, OpenDefault(**self.model_dump()))
+        return done
+
+
+class InjectPriceMove(DrillAction):
+    """Prices move, as of the next settlement cycle."""
+
+    verb = "inject-price-move"
+    percent: Annotated[Decimal, Field(gt=-100, le=1000, decimal_places=4)]
+    """A fall is negative."""
+    symbol: str = ""
+    """Left out, every future and swap moves."""
+
+    def play(self, tx: Transaction) -> Done:
+        contracts, calendar = tx.book.contracts, tx.ledger.calendar
+        if self.symbol and self.symbol not in contracts:
+            raise Refusal(f'symbol: the books list no contract "{self.symbol}".')
+        moving = [contracts[self.symbol]] if self.symbol else [c for c in contracts.values() if c.kind != "option"]
+        if not moving:
+            raise Refusal("The books list no future or swap. Name an option, or revise a default's loss.")
+        day = calendar.next_cycle(tx.now)
+        while day.isoformat() in tx.all(Day):
+            day = calendar.business_days_after(day, 1)
+        earlier = moved_prices(tx, day)
+        prices = {each.symbol: self._moved(tx, each, earlier.get(each.symbol, each.price)) for each in moving}
+        what = f"{self.symbol} moves" if self.symbol else "Every future and swap moves"
+        return _inject(
+            tx, "price-move", f"{what} {self.percent:+f}% at the settlement of {day}", day=day, prices=prices
+        )
+
+    def _moved(self, tx: Transaction, contract: Contract, price: Decimal) -> Decimal:
+        terms = terms_for(contract, tx.book.terms)
+        places = max(2, -int(price.as_tuple().exponent))
+        if terms and terms.settlement_decimals is not None:
+            places = terms.settlement_decimals
+        return round(price * (100 + self.percent) / 100, places)
+
+
+class InjectMissedPayment(DrillAction):
+    """A member pays no call from now on."""
+
+    verb = "inject-missed-payment"
+    member: str
+
+    def play(self, tx: Transaction) -> Done:
+        member = tx.ledger.member(self.member).id
+        return _inject(tx, "missed-payment", f"{member} pays no call from now on", subject=member)
+
+
+class InjectAbsence(DrillAction):
+    """An approver cannot be reached."""
+
+    verb = "inject-absence"
+    person: str
+    hours: Hours | None = None
+    """On the drill's clock. Left out, for the rest of the drill. A later absence of the same person replaces it."""
+
+    def play(self, tx: Transaction) -> Done:
+        person = tx.get(Person, self.person)
+        for earlier in in_force(tx, "absence"):
+            if earlier.subject == person.id:
+                tx.put(earlier.but(until=tx.now))
+        until = _after(tx, self.hours) if self.hours else None
+        how_long = f"until {spoken(until)}" if until else "for the rest of the drill"
+        if person.id in tx.all(Participant):
+            notices.tell(tx, "", "3.3", "drill-absence", [person], how_long=how_long)
+        return _inject(tx, "absence", f"{person.id} cannot be reached {how_long}", subject=person.id, until=until)
+
+
+class InjectWireOutage(DrillAction):
+    """No wire can be sent for a time, which may move the calls' deadlines."""
+
+    verb = "inject-wire-outage"
+    hours: Hours
+
+    def play(self, tx: Transaction) -> Done:
+        until = _after(tx, self.hours)
+        done = _inject(tx, "wire-outage", f"The wire is out until {spoken(until)}", until=until)
+        DeclareWireOutage(until=until, reason="Injected in a drill").apply(tx)
+        return done
+
+
+class InjectFailedAuction(DrillAction):
+    """The next auction to close gets no bid that stands."""
+
+    verb = "inject-failed-auction"
+    member: str = ""
+    """The defaulter whose auction fails. Left out, any."""
+
+    def play(self, tx: Transaction) -> Done:
+        whose = f" of the portfolio of {tx.ledger.member(self.member).id}" if self.member else ""
+        return _inject(tx, "failed-auction", f"The next auction{whose} fails", subject=self.member)

@@ -1,0 +1,143 @@
+"""Putting a proposal before those who must sign it, and counting what they sign."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from activities.mechanisms import notices, reminders
+from activities.mechanisms.steps import Acknowledgement, Ballot, Step, Waiting
+from playbook.decisions import SignedDecision, decode
+from playbook.edition import Edition, GateName
+from playbook.gates import Gate, Proposal, Table
+from playbook.model import Refusal
+from playbook.records import Case, Recovery, Rules
+from playbook.roster import Person, signer
+from playbook.signatures import digest
+from store.records import Moved
+from store.transaction import Transaction
+
+
+def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> tuple[Table, ...]:
+    """A table for a proposal, or none if it has no rows."""
+    cells = tuple(tuple(map(str, row)) for row in rows)
+    return (Table(title=title, columns=tuple(columns), rows=cells),) if cells else ()
+
+
+def edition_of(tx: Transaction, case: str = "") -> Edition:
+    """The edition that a workflow began with, or else the one in force."""
+    owner = tx.all(Case).get(case) or tx.all(Recovery).get(case) or tx.all(Moved).get(case)
+    return tx.get(Rules, owner.rules if owner else tx.realm.rules).edition
+
+
+def asked(tx: Transaction, step: Step) -> Gate | None:
+    return next((gate for gate in reversed(tx.all(Gate).values()) if gate.step == step.key), None)
+
+
+def ask(
+    tx: Transaction,
+    step: Step,
+    name: GateName,
+    proposal: Callable[[], Proposal],
+    *,
+    basis: str = "",
+    proposer: str = "",
+    recused: Iterable[str] = (),
+    excluded: Iterable[str] = (),
+    topics: Iterable[str] = (),
+    rules_of: str = "",
+) -> Gate:
+    """Give the decided gate, or wait for it. If `basis` changes, the proposal is withdrawn and made anew."""
+    gate = asked(tx, step)
+    if gate and gate.basis != basis:
+        withdraw(tx, gate, "the facts have changed")
+        gate = None
+    if not gate:
+        earlier = sum(each.case == step.case and each.name == name for each in tx.all(Gate).values())
+        firms = {case.member for case in tx.all(Case).values() if case.in_default or case.id == step.case}
+        text = proposal()
+        gate = Gate(
+            id=f"{step.case}.{name}{f'-{earlier + 1}' if earlier else ''}",
+            case=step.case,
+            step=step.key,
+            name=name,
+            quorum=edition_of(tx, rules_of or step.case).gates[name],
+            proposal=text,
+            digest=digest(text),
+            basis=basis,
+            proposer=proposer,
+            recused=tuple(sorted({*firms, *recused})),
+            excluded=tuple(excluded),
+            opened_at=tx.now,
+            opened_wall_time=tx.wall_time,
+            due=tx.now + tx.realm.policy.response_time(name),
+        )
+        _open(tx, gate)
+    if gate.state == "open":
+        until = reminders.chase(tx, gate, gate.proposal.title, gate.quorum.section, tx.electorate.awaited(gate))
+        raise Waiting(gate.id, *topics, until=until)
+    return gate
+
+
+def _open(tx: Transaction, gate: Gate) -> None:
+    tx.put(gate)
+    needs, section = tx.electorate.describe(gate.quorum), gate.quorum.section
+    facts = gate.model_dump(mode="json", include={"name", "quorum", "proposal", "digest", "due", "proposer", "recused"})
+    tx.note("gate.opened", section, gate.case, f"Proposed: {gate.proposal.title} ({needs})", gate=gate.id, **facts)
+    notices.tell(tx, gate.case, section, "gate-request", tx.electorate.awaited(gate), gate=gate, needs=needs)
+
+
+def withdraw(tx: Transaction, gate: Gate | None, why: str) -> None:
+    if gate and gate.state == "open":
+        tx.put(gate.but(state="withdrawn", closed_at=tx.now))
+        summary = f"Withdrawn, since {why}: {gate.proposal.title}"
+        tx.note("gate.withdrawn", gate.quorum.section, gate.case, summary, gate=gate.id)
+
+
+def record_decision(tx: Transaction, ballot: Ballot) -> Acknowledgement:
+    """The one path of every decision, Signal or Update. A refusal is journalled and changes nothing else."""
+    signed = None
+    try:
+        signed = decode(ballot.text)
+        gate = _cast(tx, ballot.case, signed)
+    except Refusal as refusal:
+        tx.note("gate.refused", "1", ballot.case, f"Decision refused. {refusal}", signed=signed)
+        return Acknowledgement(accepted=False, message=str(refusal))
+    decision = signed.decision
+    tx.actor = decision.person
+    verb = {"approve": "approves", "reject": "rejects", "input": "gives input on"}[decision.verdict]
+    summary = f"{decision.person} ({decision.office}) {verb}: {gate.proposal.title}"
+    tx.note("gate.vote", gate.quorum.section, gate.case, summary, gate=gate.id, signed=signed)
+    tx.actor = "system"
+    lock_roster(tx)
+    gate = tally(tx, tx.put(gate))
+    standing = f"still open: it takes {tx.electorate.describe(gate.quorum)}" if gate.state == "open" else gate.state
+    return Acknowledgement(accepted=True, message=f"Recorded. {gate.id} is {standing}.", gate=gate.id, state=gate.state)
+
+
+def _cast(tx: Transaction, case: str, signed: SignedDecision) -> Gate:
+    decision = signed.decision
+    if decision.realm != tx.realm.id:
+        raise Refusal(f"It was made for another drill or installation ({decision.realm}), not for {tx.realm.id}.")
+    if decision.workflow != case:
+        raise Refusal(f"It was made for another case ({decision.workflow}), not for {case}.")
+    gates = [gate for gate in tx.all(Gate).values() if gate.case == case]
+    gate = next((each for each in gates if each.id == decision.gate), None)
+    if not gate or (gate.digest != decision.proposal and any(each.digest == decision.proposal for each in gates)):
+        raise Refusal(f"It was made for another gate: {case} has no gate {decision.gate} with that proposal.")
+    signer(decision.person, signed.key, decision.via, tx.all(Person), tx.realm.key)
+    return tx.electorate.cast(gate, decision, signed.key, tx.now, tx.wall_time)
+
+
+def tally(tx: Transaction, gate: Gate) -> Gate:
+    if (outcome := tx.electorate.outcome(gate)) == "open":
+        return gate
+    votes, quorum = tx.electorate.counted(gate), gate.quorum
+    verdict = "approve" if outcome == "approved" else "reject"
+    by = [v.person for v in votes if v.verdict == verdict and v.office in (*quorum.officers, *quorum.committees)]
+    summary = f"{outcome.capitalize()} by {', '.join(by)}: {gate.proposal.title}"
+    tx.note(f"gate.{outcome}", quorum.section, gate.case, summary, gate=gate.id, by=by)
+    return tx.put(gate.but(state=outcome, votes=tuple(votes), closed_at=tx.now))
+
+
+def lock_roster(tx: Transaction) -> None:
+    if not tx.realm.roster_locked:
+        tx.put(tx.realm.but(roster_locked=True))
+        tx.note("roster.locked", "1", "", "From now on a change to the roster needs a second person")

@@ -1,0 +1,1 @@
+"""What runs a step: one transaction, its consequences, and the news for the workflows."""

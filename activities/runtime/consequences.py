@@ -1,0 +1,56 @@
+"""What follows from any change, whoever makes it: calls are noticed, payouts ordered, and workflows told."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+
+from activities import calls
+from activities.mechanisms import notices, tasks
+from activities.runtime import news
+from playbook import haircuts
+from playbook.money import Cents, plain_shares
+from playbook.requests import Deliver, PayOut
+from store.database import Store
+from store.records import Notice
+from store.transaction import Transaction
+
+
+@contextmanager
+def transaction(
+    store: Store, actor: str, now: datetime | None = None, keep: tuple[str, set[str]] | None = None
+) -> Iterator[Transaction]:
+    """A write with its consequences. `keep` takes one workflow's news, which then does not go by the outbox."""
+    with store.write(actor, now) as tx:
+        yield tx
+        tx.actor = "system"
+        if "ledger" in vars(tx):
+            haircuts.pay_collects(tx.ledger)
+            calls.announce(tx)
+            _order_payouts(tx)
+        _deliver_notices(tx)
+        news.tell_workflows(tx)
+        if keep:
+            keep[1].update(tx.news.pop(keep[0], ()))
+
+
+def _order_payouts(tx: Transaction) -> None:
+    batches: dict[tuple[str, str], dict[str, Cents]] = defaultdict(lambda: defaultdict(int))
+    for case, reason, portfolio, amount in tx.ledger.payouts:
+        batches[case, reason][portfolio] += amount
+    for (case, reason), amounts in batches.items():
+        section = {"R": "3.9"}.get(case[0], "3.8")
+        summary = f"{reason}: {tx.money(sum(amounts.values()))} to be paid out"
+        tx.note("funds.paid-out", section, case, summary, reason=reason, amounts=plain_shares(amounts))
+        tasks.errand(tx, case, summary, section, PayOut(reason=reason, amounts=amounts))
+
+
+def _deliver_notices(tx: Transaction) -> None:
+    """Members must get theirs, by hand if need be. Staff have their inbox, so mail to them is a courtesy."""
+    sent = [notice for notice in tx.appended(Notice) if notice.released]
+    if outward := [notice for notice in sent if notice.audience in ("member", "guarantor")]:
+        title = f"Send {notices.counted(len(outward), 'notice')}: {outward[0].subject}"
+        tasks.errand(tx, outward[0].case, title, outward[0].section, Deliver(messages=notices.messages(tx, outward)))
+    if (inward := [notice for notice in sent if notice.audience == "staff"]) and tx.realm.kind == "live":
+        request = Deliver(messages=notices.messages(tx, inward), for_staff=True)
+        tasks.errand(tx, inward[0].case, f"Send: {inward[0].subject}", inward[0].section, request, courtesy=True)

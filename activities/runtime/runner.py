@@ -1,0 +1,163 @@
+"""Runs steps and decisions as Temporal activities: one transaction each, then the outside calls and the news."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+import structlog
+from temporalio import activity
+from temporalio.exceptions import ApplicationError
+
+from activities import calls, payments
+from activities.mechanisms import gates, tasks
+from activities.mechanisms.actions import catalogue
+from activities.mechanisms.steps import EVERYTHING, STEPS, Acknowledgement, Ballot, Outcome, Step, Waiting
+from activities.outside.client import Outside
+from activities.outside.failures import Declined, Unavailable
+from activities.runtime.consequences import transaction
+from activities.runtime.idempotency import key_of
+from activities.runtime.relay import Relay
+from playbook.requests import Reply, Request
+from playbook.tasks import Task
+from store.database import Store
+from store.transaction import Transaction
+
+T = TypeVar("T")
+HEARTBEAT = timedelta(seconds=2)
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Runner:
+    store: Store
+    relay: Relay
+    outside: Outside
+    outage_limit: timedelta
+
+    def activities(self) -> list[Callable[..., Any]]:
+        catalogue()
+        return [self.record_decision, *(self._named(name) for name in STEPS)]
+
+    def _named(self, name: str) -> Callable[[Step], Awaitable[Outcome]]:
+        @activity.defn(name=name)
+        async def run(step: Step) -> Outcome:
+            async with self._attending(step.case) as news:
+                first = await self._last_payments(step.case) if name == calls.collect_calls.__name__ else None
+                return (await self._take(step, news, first)).but(news=tuple(sorted(news)))
+
+        return run
+
+    @activity.defn
+    async def record_decision(self, ballot: Ballot) -> Acknowledgement:
+        key = f"{ballot.case}/decision/{activity.info().workflow_run_id}/{activity.info().activity_id}"
+
+        def once(tx: Transaction) -> Acknowledgement:
+            if earlier := tx.answered(key):
+                return Acknowledgement.model_validate(earlier[0])
+            acknowledgement = gates.record_decision(tx, ballot)
+            tx.answer(key, acknowledgement.model_dump())
+            return acknowledgement
+
+        async with self._attending(ballot.case) as news:
+            return (await self._transact(ballot.case, news, once)).but(news=tuple(sorted(news)))
+
+    async def _take(self, step: Step, news: set[str], first: Callable[[Transaction], None] | None = None) -> Outcome:
+        def once(tx: Transaction) -> Outcome | Task:
+            if first:
+                first(tx)
+            if earlier := tx.answered(step.key):
+                return Outcome.model_validate({"done": True, "answer": earlier[0], "drill_time": tx.realm.clock})
+            try:
+                answer = STEPS[step.name](tx, step)
+            except Waiting as wait:
+                if wait.attempt:
+                    return tx.get(Task, wait.attempt)
+                return Outcome(done=False, topics=wait.topics, until=wait.until, drill_time=tx.realm.clock)
+            tx.answer(step.key, answer)
+            return Outcome(done=True, answer=answer, drill_time=tx.realm.clock)
+
+        result = await self._transact(step.case, news, once)
+        if isinstance(result, Outcome):
+            return result
+        reply = await self._attempt(result)
+        return await self._take(step, news, first=lambda tx: tasks.hear_back(tx, result.id, reply))
+
+    async def _last_payments(self, case: str) -> Callable[[Transaction], None] | None:
+        """Before a call is marked missed, the clearing system is asked once. A deadline never waits for it."""
+
+        def since(now: datetime) -> datetime | None:
+            with self.store.read(now) as tx:
+                return payments.falling_due_since(tx, case)
+
+        if not self.outside.reports_credits or not (
+            start := await asyncio.to_thread(since, activity.info().started_time)
+        ):
+            return None
+        try:
+            return partial(payments.take_in_at_deadline, case=case, answer=await self.outside.credits(start))
+        except (Declined, Unavailable) as failure:
+            return partial(payments.take_in_at_deadline, case=case, answer=str(failure))
+
+    async def _attempt(self, task: Task) -> Reply | str:
+        """The outside system's reply, or why a person must do it: empty if there is no such integration."""
+        if not task.request or not self.outside.serves(task.request):
+            return ""
+        request, key = await asyncio.to_thread(self._as_sent, task, task.request)
+        try:
+            return await self.outside.call(request, key)
+        except Declined as refusal:
+            return str(refusal)
+        except Unavailable as outage:
+            info = activity.info()
+            lasted = info.started_time - info.scheduled_time + (outage.retry_after or timedelta())
+            if lasted >= self.outage_limit:
+                return f"{outage} It was tried {info.attempt} times."
+            log.warning("outside system unavailable", task=task.id, cause=str(outage))
+            raise ApplicationError(str(outage), type="Unavailable", next_retry_delay=outage.retry_after) from None
+
+    def _as_sent(self, task: Task, request: Request) -> tuple[Request, str]:
+        with self.store.read() as tx:
+            return tasks.in_full(tx, request), key_of(tx, task)
+
+    async def _transact(self, case: str, news: set[str], work: Callable[[Transaction], T]) -> T:
+        def run(now: datetime) -> tuple[T, bool]:
+            with transaction(self.store, "system", now, keep=(case, news)) as tx:
+                result = work(tx)
+            return result, bool(tx.news)
+
+        result, has_news = await asyncio.to_thread(run, activity.info().started_time)
+        if has_news or activity.info().attempt > 1:
+            await self.relay.send()
+        return result
+
+    @asynccontextmanager
+    async def _attending(self, case: str) -> AsyncIterator[set[str]]:
+        """Heartbeat while the work runs. Gives the news for the workflow itself, all of it if a reply may be lost."""
+
+        async def beat() -> None:
+            while True:
+                await asyncio.sleep(HEARTBEAT.total_seconds())
+                activity.heartbeat()
+
+        beating = asyncio.create_task(beat())
+        try:
+            with structlog.contextvars.bound_contextvars(case=case, step=activity.info().activity_type):
+                yield {EVERYTHING} if activity.info().attempt > 1 else set()
+                log.debug("step ran")
+        except sa.exc.OperationalError as error:
+            alert = f"ALERT: the database cannot be written ({error.orig}). Nothing is lost: the step will resume."
+            log.error(alert, case=case, step=activity.info().activity_type)
+            raise ApplicationError(alert, type="DatabaseUnavailable") from None
+        except Exception as error:
+            if not isinstance(error, ApplicationError):
+                log.exception(
+                    "ALERT: a step failed, and will be tried again", case=case, step=activity.info().activity_type
+                )
+            raise
+        finally:
+            beating.cancel()

@@ -1,0 +1,151 @@
+"""Loading the books. Changed books are a new snapshot, and the ledger posts the difference."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+import polars as pl
+from pydantic import Field
+
+from activities.mechanisms.actions import Action, Done, TableInput, Text
+from activities.upkeep import doubts
+from playbook.books import Books
+from playbook.edition import Edition
+from playbook.funds import OWN_LAYERS
+from playbook.ledger import BANK, account
+from playbook.members import Clearinghouse, Member
+from playbook.model import Refusal
+from playbook.money import Cents, Funds
+from playbook.policy import Policy
+from playbook.positions import as_changes, changed
+from playbook.products.terms import Terms, checked
+from playbook.waterfall import CLEARINGHOUSE
+from store import founding
+from store.files.books import read_books
+from store.records import Book
+from store.terms import load_terms
+from store.transaction import Transaction
+
+Currency = Annotated[str, Field(pattern=r"^[A-Za-z]{3,8}$")]
+
+
+def load(tx: Transaction, books: Books, terms: Mapping[str, Terms] | None = None, as_given: bool = False) -> Done:
+    """Once a default has moved a fund, the ledger knows it better than any file, and keeps its own figure."""
+    ledger = tx.ledger
+    named = {case.member for case in ledger.cases.values()} | {call.member for call in ledger.calls.values()}
+    if gone := sorted(named - set(books.members)):
+        raise Refusal(f"The members file lacks {', '.join(gone)}, which a default or a call names. Keep their rows.")
+    if ledger.cases and books.currency != tx.book.currency:
+        raise Refusal(f"The ledger is in {tx.book.currency}, so the books cannot be in {books.currency}.")
+    if books.extract and (recovery := ledger.open_recovery()):
+        raise Refusal(f"{recovery.id} is running, and an extract rules out haircuts and tear-ups. Load all positions.")
+    terms = terms or (load_terms() if books.contracts else {})
+    contracts = checked(books.contracts, terms)
+    if busy := any(case.status == "declared" for case in ledger.cases.values()):
+        found = doubts.repriced(tx, books), doubts.repositioned(tx, books)
+        advice = "Load it once the day is settled and it holds the close-out's trades"
+        doubts.rule_out(tx, "This snapshot of the books", found, advice, as_given)
+    kept: list[str] = []
+
+    def set_fund(party: str, fund: str, amount: Cents, keep: bool) -> None:
+        if not keep:
+            ledger.post(BANK, account(party, fund), amount - ledger.fund(party, fund))
+        elif amount != ledger.fund(party, fund):
+            kept.append(account(party, fund).lstrip("/"))
+
+    left = {m: Member(id=m, name=was.name, fcm=False, gf_requirement=0) for m, was in ledger.members.items()}
+    for member in (left | books.members).values():
+        known, failed = ledger.members.get(member.id), ledger.default_of(member.id)
+        ledger.members[member.id] = member.but(insolvent=True) if known and known.insolvent and busy else member
+        for fund in OWN_LAYERS:
+            if fund != "guarantee":
+                keep = bool(failed or (known and busy and fund == "gf_deposit"))
+                set_fund(member.id, fund, getattr(member, fund), keep)
+    for layer, amount in books.clearinghouse:
+        set_fund(CLEARINGHOUSE, layer, amount, bool(ledger.defaults()))
+    book = Book(
+        currency=books.currency,
+        contracts=contracts,
+        terms=dict(terms),
+        positions=tx.snapshot(books.positions) if books.positions.height else "",
+        extract=books.extract,
+        loaded_at=tx.now,
+    )
+    tx.put(book)
+    counts = f"{len(books.members):,} members, {len(contracts):,} contracts, {books.positions.height:,} positions"
+    details = {"members": list(books.members.values()), "contracts": list(contracts.values()), "kept": kept}
+    tx.note("books.loaded", "3.1", "", f"Books loaded: {counts}", positions=book.positions, **details)
+    some = ", ".join(kept[:8]) + (f" and {len(kept) - 8} more" if kept[8:] else "")
+    return Done(message=f"Loaded {counts}." + (f" The ledger keeps its own figures for {some}." if kept else ""))
+
+
+def move_positions(tx: Transaction, case: str, section: str, summary: str, changes: pl.DataFrame) -> None:
+    """Make a new snapshot with these changes, which leave the book matched."""
+    if changes.height:
+        book = tx.put(tx.book.but(positions=tx.snapshot(changed(tx.positions, changes))))
+        shown = as_changes(changes.head(200))
+        details = {"changes": tx.snapshot(changes), "first_changes": shown, "positions": book.positions}
+        tx.note("positions.moved", section, case, summary, **details)
+
+
+def set_rules(tx: Transaction, edition: Edition, policy: Policy) -> Done:
+    """For defaults from now on. Closures and outages that were declared stay."""
+    before, calendar = tx.realm.policy.calendar, policy.calendar
+    declared = ("bank_closures", "exchange_closures", "wire_outages")
+    kept = {name: tuple(dict.fromkeys(getattr(before, name) + getattr(calendar, name))) for name in declared}
+    policy = policy.but(calendar=calendar.but(**kept))
+    rules = founding.adopt(tx, edition, policy)
+    if (rules.id, policy) != (tx.realm.rules, tx.realm.policy):
+        if policy.quorums != tx.realm.policy.quorums and any(c.status == "declared" for c in tx.ledger.cases.values()):
+            raise Refusal("A committee's quorum cannot be changed while a default is open.")
+        tx.put(tx.realm.but(rules=rules.id, policy=policy))
+        tx.note("rules.adopted", "1", "", f"In force from now on: {edition.title}", rules=rules, policy=policy)
+    return Done(message=f"New defaults follow {edition.name}. One that is running keeps its edition.", id=rules.id)
+
+
+class LoadBooks(Action):
+    """Load members, contracts and positions from CSV or Excel."""
+
+    verb = "load-books"
+    members: TableInput
+    contracts: TableInput | None = None
+    positions: TableInput | None = None
+    contribution: Funds | None = None
+    parent_commitment: Funds | None = None
+    surplus: Funds | None = None
+    credit_line: Funds | None = None
+    insurance: Funds | None = None
+    currency: Currency | None = None
+    extract: bool = False
+    """The positions are only part of the book, which rules out haircuts and tear-ups."""
+    as_given: bool = False
+    """Take books that were refused because they could make a loss wrong. You have checked them."""
+
+    def books(self, tx: Transaction) -> Books:
+        given = {fund: getattr(self, fund) for fund in Clearinghouse.model_fields}
+        funds = {f: tx.ledger.fund(CLEARINGHOUSE, f) if amount is None else amount for f, amount in given.items()}
+        return read_books(
+            self.members,
+            self.contracts,
+            self.positions,
+            clearinghouse=Clearinghouse(**funds),
+            currency=self.currency or tx.book.currency,
+            extract=self.extract,
+        )
+
+    def apply(self, tx: Transaction) -> Done:
+        return load(tx, self.books(tx), tx.book.terms, self.as_given)
+
+
+class MarkInsolvent(Action):
+    """Mark a member as insolvent, so that it is never assessed (§3.8)."""
+
+    verb = "mark-insolvent"
+    member: str
+    evidence: Text
+    insolvent: bool = True
+
+    def apply(self, tx: Transaction) -> Done:
+        tx.put(tx.ledger.member(self.member).but(insolvent=self.insolvent))
+        summary = f"{self.member} is {'' if self.insolvent else 'no longer '}insolvent"
+        tx.note("member.insolvent", "3.8", "", summary, action=self)
+        return Done(message=f"{summary}.", id=self.member)

@@ -1,0 +1,94 @@
+"""A sealed bid that proves itself, and the auction that holds it (§3.5)."""
+
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import Field, ValidationError
+
+from playbook.calendar import Instant
+from playbook.close_out.auction import WHOLE, Award, Bid, Percent, Pricing
+from playbook.decisions import LARGEST_DECISION, Name
+from playbook.members import Origin
+from playbook.model import Frozen, Record, Refusal
+from playbook.money import Money, Price
+from playbook.signatures import digest, is_signed
+
+
+class SealedBid(Bid):
+    realm: Name
+    auction: Name
+    person: Name
+    via: Literal["personal-key", "console"] = "personal-key"
+    salt: Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
+    """So that nobody finds the ask by trying amounts against the digest."""
+
+
+class SignedBid(Frozen):
+    bid: SealedBid
+    key: Name
+    signature: Name
+
+    @property
+    def is_genuine(self) -> bool:
+        return is_signed(self.key, "bid", self.bid, self.signature)
+
+    @property
+    def receipt(self) -> str:
+        return digest(self.bid)
+
+
+def decode(text: str) -> SignedBid:
+    """Whatever arrived, as a bid whose signature holds. A refusal quotes none of it."""
+    if len(text) > LARGEST_DECISION:
+        raise Refusal(f"This is not a signed bid: it is longer than {LARGEST_DECISION:,} bytes.")
+    try:
+        found = SignedBid.model_validate_json(text)
+    except ValidationError as error:
+        if any(fault["loc"] == ("signature",) for fault in error.errors()):
+            raise Refusal("Unsigned bid: sign it with `dmp auction bid`, or place it on the console.") from None
+        raise Refusal("This is not a signed bid. Make one with `dmp auction bid`.") from None
+    if not found.is_genuine:
+        raise Refusal("Unsigned bid: the signature does not match it. It may have been changed after it was signed.")
+    return found
+
+
+class Auction(Record):
+    """One round for one lot."""
+
+    case: str
+    leg: int
+    origin: Origin
+    lot: str
+    round: int = 1
+    portfolio: dict[str, int]
+    """Net lots by symbol."""
+    marks: dict[str, Price]
+    """The last settlement prices from which asks are reckoned."""
+    pricing: Pricing
+    reserve: Money | None = None
+    invited: tuple[str, ...]
+    closes_at: Instant
+    state: Literal["bidding", "closed", "awarded", "failed"] = "bidding"
+    received: tuple[SignedBid, ...] = ()
+    """Every bid in order of arrival, replaced ones too."""
+    declined: tuple[str, ...] = ()
+    awards: tuple[Award, ...] = ()
+    unperformed: tuple[str, ...] = ()
+    """Winners that failed to perform."""
+    replaces: str = ""
+    """The auction whose bids this one takes up again, for the share that was not performed."""
+    share: Percent = WHOLE
+    remark: str = ""
+
+    @property
+    def standing(self) -> dict[str, SignedBid]:
+        """Each member's last bid, at its place in the order of arrival."""
+        latest: dict[str, SignedBid] = {}
+        for signed in self.received:
+            latest.pop(signed.bid.member, None)
+            latest[signed.bid.member] = signed
+        return {member: signed for member, signed in latest.items() if member not in self.declined}
+
+    @property
+    def performed(self) -> dict[str, Decimal]:
+        return {each.member: each.percent for each in self.awards if each.member not in self.unperformed}

@@ -1,0 +1,114 @@
+"""A first plan, from each position's size, its open interest and its product's liquidity (§3.5)."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from fractions import Fraction
+from typing import Literal
+
+import polars as pl
+
+from playbook.close_out.legs import Block, Hedge, Leg, Liquidate, Lot, Offset, Sell
+from playbook.close_out.trades import offset_within
+from playbook.contracts import Contract
+from playbook.members import Origin
+from playbook.model import Frozen
+from playbook.positions import net_by_symbol
+
+LIQUID_SHARE_OF_VOLUME = Fraction(1, 4)
+LIQUID_SHARE_OF_INTEREST = Fraction(1, 2)
+CONCESSION = Decimal("0.02")
+"""How far from the last settlement price a drafted limit lies."""
+NEAR_THE_MONEY = Decimal("0.05")
+
+
+class Sizing(Frozen):
+    origin: Origin
+    symbol: str
+    lots: int
+    open_interest: int
+    daily_volume: int | None
+
+    @property
+    def method(self) -> Literal["market", "block", "auction"]:
+        size, volume = abs(self.lots), self.daily_volume or 0
+        if size <= volume * LIQUID_SHARE_OF_VOLUME and size <= self.open_interest * LIQUID_SHARE_OF_INTEREST:
+            return "market"
+        return "block" if size <= volume else "auction"
+
+
+def sized(
+    origin: Origin, held: pl.DataFrame, positions: pl.DataFrame, contracts: Mapping[str, Contract]
+) -> list[Sizing]:
+    if not (net := net_by_symbol(held)):
+        return []
+    interest = net_by_symbol(positions.filter(pl.col("quantity") > 0))
+    return [
+        Sizing(
+            origin=origin, symbol=s, lots=q, open_interest=interest.get(s, 0), daily_volume=contracts[s].daily_volume
+        )
+        for s, q in net.items()
+    ]
+
+
+def recommend(
+    origin: Origin,
+    held: pl.DataFrame,
+    positions: pl.DataFrame,
+    contracts: Mapping[str, Contract],
+    survivors: Collection[str],
+) -> Iterator[Leg]:
+    """Offsets, the open market for what is liquid, then blocks, and hedges and an auction for the rest."""
+    if offset_within(held).changes.height:
+        yield Offset(origin=origin)
+    rest = []
+    for each in sorted(sized(origin, held, positions, contracts), key=lambda each: each.method != "market"):
+        contract = contracts[each.symbol]
+        limit = _limit(contract, -each.lots)
+        if each.method == "market":
+            yield Liquidate(origin=origin, symbol=each.symbol, limit=limit)
+        elif each.method == "block" and (taker := _most_opposed(each, positions, survivors)):
+            yield Block(origin=origin, symbol=each.symbol, counterparty=taker, price=limit)
+        else:
+            rest.append(each)
+    for symbol, quantity in _hedges(rest, contracts).items():
+        yield Hedge(origin=origin, symbol=symbol, quantity=quantity, limit=_limit(contracts[symbol], quantity))
+    if rest:
+        swaps = tuple(each.symbol for each in rest if contracts[each.symbol].kind == "swap")
+        apart = (Lot(name="swaps", symbols=swaps), Lot(name="futures-and-options"))
+        yield Sell(origin=origin, lots=apart if 0 < len(swaps) < len(rest) else (Lot(),))
+
+
+def _limit(contract: Contract, quantity: int) -> Decimal:
+    tick, room = contract.tick or Decimal("0.01"), abs(contract.price) * CONCESSION
+    price, rounding = (contract.price + room, ROUND_FLOOR) if quantity > 0 else (contract.price - room, ROUND_CEILING)
+    return (price / tick).to_integral_value(rounding).quantize(1) * tick
+
+
+def _most_opposed(size: Sizing, positions: pl.DataFrame, survivors: Collection[str]) -> str | None:
+    """The member whose house account a block would flatten most."""
+    houses = positions.filter(pl.col("member").is_in(list(survivors)), symbol=size.symbol, origin="house")
+    net = houses.group_by("member").agg(pl.col("quantity").sum()).iter_rows()
+    opposed = [(lots * size.lots, str(member)) for member, lots in net if lots * size.lots < 0]
+    return min(opposed)[1] if opposed else None
+
+
+def _hedges(rest: Sequence[Sizing], contracts: Mapping[str, Contract]) -> dict[str, int]:
+    """Against the options that wait for the auction, in futures that are liquid enough and not in it themselves."""
+    exposure: dict[str, Fraction] = {}
+    for each in rest:
+        option = contracts[each.symbol]
+        if (future := contracts.get(option.underlying or "")) and future.symbol not in {r.symbol for r in rest}:
+            futures = each.lots * _delta(option, future) * Fraction(option.multiplier) / Fraction(future.multiplier)
+            exposure[future.symbol] = exposure.get(future.symbol, Fraction()) + futures
+    hedges = {symbol: -round(lots) for symbol, lots in exposure.items()}
+    return {s: q for s, q in hedges.items() if 0 < abs(q) <= (contracts[s].daily_volume or 0) * LIQUID_SHARE_OF_VOLUME}
+
+
+def _delta(option: Contract, future: Contract) -> Fraction:
+    """Without a volatility: whole in the money, half near it, none out of it."""
+    if option.strike is None or option.right is None:
+        return Fraction()
+    side = 1 if option.right == "call" else -1
+    if abs(future.price - option.strike) <= abs(future.price) * NEAR_THE_MONEY:
+        return Fraction(side, 2)
+    return Fraction(side * (side * (future.price - option.strike) > 0))

@@ -1,0 +1,102 @@
+"""Every member's default and every pair's, under each of a table of price shocks (§3.1)."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
+from typing import Literal
+
+from playbook.edition import Layer
+from playbook.model import Frozen
+from playbook.money import Cents, Money
+from playbook.what_if.bills import WorstBill, worst_bills
+from playbook.what_if.outcomes import Exposure, Outcome, Shocks, Situation
+
+__all__ = ["Outcome", "Situation", "WhatIf", "WorstBill", "what_if"]
+
+
+class Threshold(Frozen):
+    member: str
+    reached: dict[Literal[Layer, "uncovered"], Money]
+    """If it defaults alone, the house loss above which each layer is used. An empty layer is left out."""
+
+
+class WhatIf(Frozen):
+    currency: str
+    members: int
+    shocks: int
+    pairs: int
+    """Pairs times shocks."""
+    cover_2: bool
+    failing_pairs: int
+    """Of `pairs`, how many the prefunded resources do not meet."""
+    worst_pairs: tuple[Outcome, ...]
+    """Each under its worst shock, the least headroom first."""
+    worst_defaults: tuple[Outcome, ...]
+    """Each member alone, likewise."""
+    worst_bills: tuple[WorstBill, ...]
+    thresholds: tuple[Threshold, ...]
+
+
+def what_if(
+    situation: Situation, shocks: Shocks, top: int = 10, advance: Callable[[], object] = lambda: None
+) -> WhatIf:
+    """`advance` is called once for each shock."""
+    exposures: dict[str, Mapping[str, Exposure]] = {}
+
+    def marked(shock: str) -> Mapping[str, Exposure]:
+        exposures[shock] = situation.exposures(shock, shocks[shock])
+        advance()
+        return exposures[shock]
+
+    bills = worst_bills(situation, ((shock, marked(shock)) for shock in shocks))
+    strains = {shock: {m: situation.strain(m, each) for m, each in its.items()} for shock, its in exposures.items()}
+
+    def outcomes(size: int, most: int) -> tuple[Outcome, ...]:
+        worst = _worst(strains, size, most)
+        return tuple(situation.outcome(shock, {m: exposures[shock][m] for m in group}) for shock, group in worst)
+
+    members = len(situation.fcms)
+    alone = outcomes(1, members)
+    failing = sum(_pairs_above(situation.prefunded, sorted(its.values())) for its in strains.values())
+    return WhatIf(
+        currency=situation.currency,
+        members=members,
+        shocks=len(shocks),
+        pairs=len(shocks) * members * (members - 1) // 2,
+        cover_2=not failing and all(outcome.headroom >= 0 for outcome in alone),
+        failing_pairs=failing,
+        worst_pairs=outcomes(2, top),
+        worst_defaults=alone,
+        worst_bills=bills,
+        thresholds=tuple(_threshold(situation, member) for member in situation.fcms),
+    )
+
+
+def _worst(strains: Mapping[str, Mapping[str, Cents]], size: int, most: int) -> list[tuple[str, tuple[str, ...]]]:
+    """The `most` groups with the greatest strain, each under its worst shock. Strains add up, so few can be."""
+    found: dict[tuple[str, ...], tuple[Cents, str]] = {}
+    for shock, strain in strains.items():
+        heaviest = sorted(strain, key=lambda member: -strain[member])[: most + size - 1]
+        for group in combinations(sorted(heaviest), size):
+            together = sum(strain[member] for member in group)
+            if group not in found or together > found[group][0]:
+                found[group] = together, shock
+    return [(found[group][1], group) for group in sorted(found, key=lambda group: (-found[group][0], group))[:most]]
+
+
+def _pairs_above(limit: Cents, ascending: Sequence[Cents]) -> int:
+    return sum(len(ascending) - bisect_right(ascending, limit - one, n + 1) for n, one in enumerate(ascending))
+
+
+def _threshold(situation: Situation, member: str) -> Threshold:
+    own = situation.own_funds[member]
+    sizes: dict[Layer, Cents] = {layer: own[layer] for layer in situation.edition.layers.own}
+    for layer, rooms in situation.rooms.items():
+        sizes[layer] = sum(rooms.values()) - rooms.get(member, 0)
+    reached: dict[Literal[Layer, "uncovered"], Cents] = {}
+    loss = 0
+    for name, size in sizes.items():
+        if size:
+            reached[name] = loss
+        loss += size
+    return Threshold(member=member, reached=reached | {"uncovered": loss})
