@@ -33,7 +33,10 @@ GateName = Literal[
     "correction",
     "roster",
     "sign-off",
+    "release-funds",
 ]
+STANDS_IN: dict[GateName, GateName] = {"release-funds": "good-standing"}
+"""Gates on which the plan is silent. An edition may leave one out, and the other gate's quorum then decides it."""
 Count = Annotated[int, Field(ge=1, le=100)]
 
 
@@ -109,6 +112,12 @@ class Edition(Frozen):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         optional = {"non-default-loss"} | (set() if self.resize_on_restoration.applies else {"resize-fund"})
-        if missing := set(get_args(GateName)) - optional - set(self.gates):
+        if missing := set(get_args(GateName)) - optional - set(STANDS_IN) - set(self.gates):
             raise Refusal(f"gates lacks {', '.join(sorted(missing))}.")
         return self
+
+    @property
+    def quorums(self) -> dict[GateName, Quorum]:
+        """Who decides each gate, those that the edition leaves out included."""
+        unnamed = (name for name, other in STANDS_IN.items() if name not in self.gates and other in self.gates)
+        return self.gates | {name: self.gates[STANDS_IN[name]] for name in unnamed}
