@@ -13,8 +13,10 @@ from playbook.calendar import Instant, spoken
 from playbook.gates import Proposal
 from playbook.model import Refusal
 from playbook.money import plain, pretty
+from playbook.portfolios import Portfolio
 from playbook.records import Call, Case, Recovery
 from store.records import Moved
+from store.topics import Topic
 from store.transaction import Transaction
 
 SECTIONS = {"assessment": "3.8", "restoration": "3.7", "pay": "3.9", "guarantee": "3.4"}
@@ -44,7 +46,7 @@ def announce(tx: Transaction) -> None:
     for (case, kind), made in batches.items():
         what = "The demand on the guarantor" if kind == "guarantee" else notices.counted(len(made), f"{kind} call")
         summary = f"{what} for {tx.money(sum(call.amount for call in made))}, due {spoken(made[0].due)}"
-        listed = [f"{call.id} {plain(call.amount)} {call.member}/{call.origin}" for call in made]
+        listed = [f"{call.id} {plain(call.amount)} {Portfolio(call.member, call.origin)}" for call in made]
         tx.note("call.made", SECTIONS[kind], case, summary, kind=kind, due=made[0].due, calls=listed)
         if kind != "pay":
             notify(tx, "call", made)
@@ -65,7 +67,7 @@ def collect_calls(tx: Transaction, step: Step) -> None:
     notify(tx, "call-reminder", [tx.put(call.but(reminded=True)) for call in unreminded if call.due - lead <= tx.now])
     times = [call.due for call in running] + [call.due - lead for call in unreminded if tx.now < call.due - lead]
     if times or not _is_over(tx, step.case):
-        raise Waiting("calls", "status", until=min(times, default=None))
+        raise Waiting(Topic.CALLS, Topic.STATUS, until=min(times, default=None))
 
 
 def _is_over(tx: Transaction, owner: str) -> bool:

@@ -9,6 +9,7 @@ from playbook import calls
 from playbook.gates import Proposal
 from playbook.records import Case
 from playbook.requests import Publish, Rejected, RejectPending, Restrict, Suspend
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -106,6 +107,6 @@ def await_guarantor(tx: Transaction, step: Step) -> None:
     """Wait for the guarantor to pay, until its deadline."""
     call = tx.ledger.calls[step.subject]
     if call.outstanding and tx.now < call.due:
-        raise Waiting("calls", until=call.due)
+        raise Waiting(Topic.CALLS, until=call.due)
     summary = f"The guarantor has paid {tx.money(call.paid)} of {tx.money(call.amount)}"
     tx.note("guarantor.answered", "3.4", step.case, summary, call=call)

@@ -15,6 +15,7 @@ from playbook.model import Refusal
 from playbook.money import Funds, pretty
 from playbook.records import ByOrigin, Call, Case
 from playbook.roster import Person, roles_of
+from store.topics import Topic
 from store.transaction import Transaction
 
 GROUNDS: dict[Ground, str] = {
@@ -106,7 +107,7 @@ def await_call_for_dmc(tx: Transaction, step: Step) -> bool:
     """See whether the DMC is wanted before the declaration."""
     case = tx.ledger.case(step.case)
     if case.status == "potential" and not case.dmc_requested:
-        raise Waiting("status")
+        raise Waiting(Topic.STATUS)
     return case.status == "potential"
 
 
@@ -119,7 +120,13 @@ def declare_default(tx: Transaction, step: Step) -> bool:
     overdue = [call for call in tx.ledger.calls.values() if call.member == case.member and call.state == "overdue"]
     basis = f"{case.unpaid} {[(call.id, call.outstanding) for call in overdue]}"
     gate = gates.ask(
-        tx, step, "declare", lambda: _proposal(tx, case, overdue), basis=basis, proposer=case.opened_by, topics=["loss"]
+        tx,
+        step,
+        "declare",
+        lambda: _proposal(tx, case, overdue),
+        basis=basis,
+        proposer=case.opened_by,
+        topics=[Topic.LOSS],
     )
     if not gate.approved:
         tx.ledger.update(case.id, status="not-declared")

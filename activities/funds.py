@@ -14,6 +14,7 @@ from playbook.model import Refusal
 from playbook.money import Money, plain, plain_shares, pretty
 from playbook.records import Case
 from playbook.waterfall import CLEARINGHOUSE
+from store.topics import Topic
 from store.transaction import Transaction
 
 LAYER_NAMES: dict[Layer, str] = {
@@ -73,7 +74,7 @@ def apply_funds(tx: Transaction, step: Step) -> bool:
     case = tx.ledger.case(step.case)
     basis, proposer = str(case.revision), case.revised_by
     gate = gates.ask(
-        tx, step, "confirm-loss", lambda: _loss_proposal(tx, case), basis=basis, proposer=proposer, topics=["loss"]
+        tx, step, "confirm-loss", lambda: _loss_proposal(tx, case), basis=basis, proposer=proposer, topics=[Topic.LOSS]
     )
     if gate.approved:
         _note_draws(tx, case, funds.meet(tx.ledger, case.id), gate.id)
@@ -107,7 +108,7 @@ def use_surplus(tx: Transaction, step: Step) -> None:
             tables=tuple(outcomes),
         )
 
-    gate = gates.ask(tx, step, "use-surplus", proposal, topics=["loss"])
+    gate = gates.ask(tx, step, "use-surplus", proposal, topics=[Topic.LOSS])
     _note_draws(tx, case, funds.decide_surplus(tx.ledger, case.id, gate.approved), gate.id)
 
 
@@ -116,7 +117,7 @@ def await_revision(tx: Transaction, step: Step) -> bool:
     """Wait for the loss to be revised."""
     case = tx.ledger.case(step.case)
     if case.status == "declared" and case.is_met:
-        raise Waiting("loss", "status")
+        raise Waiting(Topic.LOSS, Topic.STATUS)
     return case.status == "declared"
 
 

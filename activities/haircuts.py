@@ -8,6 +8,7 @@ from pydantic import Field
 
 from activities.mechanisms import gates, notices, tasks
 from activities.mechanisms.actions import Action, Done, Text
+from activities.mechanisms.answers import HaircutDecision
 from activities.mechanisms.motions import Motion
 from activities.mechanisms.steps import Step, Waiting, step
 from activities.upkeep import receipts
@@ -16,10 +17,13 @@ from playbook.calendar import day_of
 from playbook.defaults import open_case_of
 from playbook.gates import Proposal
 from playbook.ledger import added, suspense
+from playbook.members import ORIGINS
 from playbook.model import Refusal
 from playbook.money import Funds, plain_shares, pretty, pro_rata
+from playbook.portfolios import Portfolio
 from playbook.records import Call, Cycle, Recovery
 from store.records import Day
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -44,12 +48,12 @@ def await_whole_book(tx: Transaction, step: Step) -> None:
         how = (
             "The books are an extract, which rules out haircuts and tear-ups. Run `dmp books load` with all positions."
         )
-        tasks.need(tx, step, "Load the whole book", "3.9", ["ledger"], instructions=how, action="load-books")
+        tasks.need(tx, step, "Load the whole book", "3.9", [Topic.LEDGER], instructions=how, action="load-books")
     tasks.lapse(tx, task, "it is needed no longer")
 
 
 @step
-def approve_haircuts(tx: Transaction, step: Step) -> str:
+def approve_haircuts(tx: Transaction, step: Step) -> HaircutDecision:
     """Decide on haircuts, and give notice of them."""
     recovery, short = tx.get(Recovery, step.case), -balance(tx, step.case)
     if short <= 0:
@@ -66,7 +70,7 @@ def approve_haircuts(tx: Transaction, step: Step) -> str:
         "gains are cut pro rata until that is met. A defaulter's non-defaulted customers are paid in full.",
         tables=gates.table("Uncovered losses", ("Default", "Member", ">Uncovered"), rows),
     )
-    if not gates.ask(tx, step, "haircuts", lambda: proposal, basis=str(days), topics=["ledger"]).approved:
+    if not gates.ask(tx, step, "haircuts", lambda: proposal, basis=str(days), topics=[Topic.LEDGER]).approved:
         return "refused"
     give_notice(tx, haircuts.set_window(tx.ledger, recovery.id, days))
     return "approved"
@@ -92,7 +96,7 @@ def run_haircut_cycle(tx: Transaction, step: Step) -> bool:
         return False
     revised = (c for c in tx.ledger.cases.values() if c.status == "declared" and c.met_revision is not None)
     if not day or not all(case.is_met for case in revised):
-        raise Waiting("ledger")
+        raise Waiting(Topic.LEDGER)
     cycle = haircuts.fix_cycle(tx.ledger, recovery.id, day.day, day.gains, day.outside)
     shares = haircuts.customer_shares(tx.frame(day.customers), cycle.haircuts)
     cycle = cycle.but(customer_haircuts=tx.snapshot(shares))
@@ -124,7 +128,7 @@ def await_payments(tx: Transaction, step: Step) -> None:
     for call in calls.receivables(tx.ledger):
         case = open_case_of(tx.ledger, call.member)
         if not call.missed or (case and case.status != "closed"):
-            raise Waiting("ledger")
+            raise Waiting(Topic.LEDGER)
 
 
 @step
@@ -134,7 +138,7 @@ def reimburse_members(tx: Transaction, step: Step) -> None:
     left = balance(tx, step.case)
     repayments.reimburse(tx.ledger, step.case)
     recovery = tx.put(tx.get(Recovery, step.case).but(stage="closed"))
-    tx.news[recovery.id].add("status")
+    tx.news[recovery.id].add(Topic.STATUS)
     outcome = f"{tx.money(left)} left over goes back" if left > 0 else f"{tx.money(-left)} stays uncovered"
     summary = f"The recovery is closed{f': {outcome}' if left else ', with nothing left over'}"
     tx.note("recovery.closed", "3.9", recovery.id, summary, reimbursed=plain_shares(recovery.reimbursed))
@@ -212,10 +216,10 @@ class CapPayback(Motion):
             raise Refusal("The window has no cycle left in which to pay this.")
         claims: dict[str, int] = {}
         for party, amount in self.claims.items():
-            member, _, origin = party.partition("/")
-            if tx.ledger.member(member).id not in tx.ledger.survivors() or origin not in ("", "house", "customer"):
+            member, origin = portfolio = Portfolio.parse(party)
+            if tx.ledger.member(member).id not in tx.ledger.survivors() or origin not in ORIGINS:
                 raise Refusal(f'claims: "{party}" is no surviving member, or member/customer.')
-            claims = added(claims, {f"{member}/{origin or 'house'}": amount})
+            claims = added(claims, {portfolio.key: amount})
         return pro_rata(self.cap, claims, claims)
 
     def proposal(self, tx: Transaction) -> Proposal:

@@ -15,9 +15,11 @@ from playbook.gates import Gate, Proposal
 from playbook.ledger import BANK, account, added
 from playbook.model import Refusal
 from playbook.money import Funds, plain_shares, pretty
+from playbook.portfolios import Portfolio
 from playbook.records import Case
 from playbook.requests import Suspend
 from playbook.tasks import Task
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -44,7 +46,7 @@ def state_claim(tx: Transaction, step: Step) -> None:
 def await_resolution(tx: Transaction, step: Step) -> str:
     """Wait for the member to be restored to good standing, or its case to be closed."""
     if (case := tx.ledger.case(step.case)).status == "declared":
-        raise Waiting("status")
+        raise Waiting(Topic.STATUS)
     return case.status
 
 
@@ -94,7 +96,7 @@ class RecordRecovery(Action):
         tx.note("claim.recovered", "3.4", case.id, summary, action=self, repaid=layers)
         paid: dict[str, int] = {}
         for payout in ledger.payouts:
-            paid = added(paid, {payout.portfolio.partition("/")[0]: payout.amount})
+            paid = added(paid, {Portfolio.parse(payout.portfolio).member: payout.amount})
         notices.send(tx, case.id, "3.4", "reimbursement", {member: {"amount": a} for member, a in paid.items()})
         return Done(message=f"{summary}.", id=case.id)
 

@@ -24,6 +24,7 @@ from playbook.tasks import Task
 from store.files.books import read_prices, read_variation
 from store.files.tables import Rows, Source
 from store.records import Day, Marking
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -59,12 +60,12 @@ def await_settlement_cycle(tx: Transaction, step: Step) -> str:
     """Wait for the next settlement cycle."""
     marking = tx.get(Marking, step.case)
     if any(each.state == "in-cycle" for each in tx.all(Day).values()):
-        raise Waiting("days")
+        raise Waiting(Topic.DAYS)
     if not (day := _next_day(tx, marking)):
         tx.put(marking.but(closed=True))
         return ""
     if tx.now < (cycle := at(day, tx.ledger.calendar.settlement_cycle)):
-        raise Waiting("days", until=cycle)
+        raise Waiting(Topic.DAYS, until=cycle)
     return day.isoformat()
 
 
@@ -79,7 +80,7 @@ def take_settlement(tx: Transaction, step: Step) -> bool:
         return False
     how = f"Record them with `dmp settlement record {day} --prices FILE`, or --variation FILE."
     details = {"request": FetchSettlement(day=day), "action": RecordSettlement.verb, "instructions": how}
-    tasks.need(tx, step, f"Get the settlement prices of {day}", "3.9", ["days"], **details)
+    tasks.need(tx, step, f"Get the settlement prices of {day}", "3.9", [Topic.DAYS], **details)
     return True
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from activities.haircuts import balance, give_notice, running
 from activities.mechanisms import gates, notices, tasks
 from activities.mechanisms.actions import Action, Done
+from activities.mechanisms.answers import TearUpCalledFor
 from activities.mechanisms.steps import Step, Waiting, step
 from activities.settlement import open_in_default
 from activities.upkeep import books
@@ -19,6 +20,7 @@ from playbook.positions import held_by, net_by_symbol
 from playbook.records import Recovery, TearUp
 from playbook.requests import BookChanges
 from playbook.tear_ups import Offer, opposite, release_collateral, tear_up
+from store.topics import Topic
 from store.transaction import Transaction
 
 Kind = Literal["partial", "voluntary", "full", "none"]
@@ -47,7 +49,7 @@ def _kind(tx: Transaction, recovery: Recovery) -> Kind:
 
 
 @step
-def propose_tear_up(tx: Transaction, step: Step) -> str:
+def propose_tear_up(tx: Transaction, step: Step) -> TearUpCalledFor:
     """See which tear-up is called for."""
     recovery = tx.put(tx.get(Recovery, step.case).but(stage="tear-up"))
     return "" if (kind := _kind(tx, recovery)) == "none" else "full" if kind == "full" else "partial"
@@ -102,7 +104,7 @@ def tear_up_partially(tx: Transaction, step: Step) -> bool:
         )
 
     basis = f"{terms} {tx.book.positions} {list(in_default)}"
-    gate = gates.ask(tx, step, "partial-tear-up", proposal, basis=basis, topics=["ledger"])
+    gate = gates.ask(tx, step, "partial-tear-up", proposal, basis=basis, topics=[Topic.LEDGER])
     if not gate.approved:
         return False
     changes = tx.frame(gate.proposal.attachment)
@@ -144,7 +146,7 @@ def approve_full_tear_up(tx: Transaction, step: Step) -> bool:
             tables=_who_loses(tx.positions.filter(~pl.col("collateralized"))),
         )
 
-    return gates.ask(tx, step, "full-tear-up", proposal, topics=["ledger"]).approved
+    return gates.ask(tx, step, "full-tear-up", proposal, topics=[Topic.LEDGER]).approved
 
 
 @step
@@ -198,7 +200,7 @@ class ProposeTearUp(Action):
         tx.put(terms_of(tx, recovery.id).but(kind=self.kind, symbols=self.symbols))
         tx.note("tear-up.proposed", "3.10", recovery.id, f"The tear-up to be proposed: {self.kind}", action=self)
         tasks.finish_for(tx, recovery.id, self.verb, f"Proposed: {self.kind}")
-        tx.news[recovery.id].add("ledger")
+        tx.news[recovery.id].add(Topic.LEDGER)
         return Done(message=f"The tear-up of {recovery.id} is to be: {self.kind}.", id=recovery.id)
 
 

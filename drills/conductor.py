@@ -12,7 +12,7 @@ from temporalio.service import RPCError
 from activities.calls import collect_calls, is_running
 from activities.drill.facilitation import FACILITATOR, Pace, SignedOff, Stop, has_begun, pace_of, stop_clock
 from activities.drill.sign_off import open_sign_offs, sign_anew
-from activities.mechanisms.steps import STEPS, summary_of
+from activities.mechanisms.steps import STEPS, Step, summary_of
 from activities.mechanisms.tasks import carry_out
 from drills.driver import Driver
 from playbook.gates import Gate
@@ -134,7 +134,7 @@ class Conductor:
         calls = filter(is_running, tx.ledger.calls.values())
         ahead += [(call.due, f"the deadline of the {call.kind} calls of {call.case}") for call in calls]
         ahead += self.driver.script.agenda(tx)
-        listed = {each.step.split("/")[1] for each in (*gates, *tasks) if each.step}
+        listed = {Step.name_in(each.step) for each in (*gates, *tasks) if each.step}
         listed |= {collect_calls.__name__, carry_out.__name__}
         timers = (pause for pause in self.driver.pauses() if pause.step not in listed)
         ahead += [

@@ -8,13 +8,13 @@ import structlog
 from temporalio.client import WorkflowUpdateFailedError
 from temporalio.service import RPCError, RPCStatusCode
 
+from activities.mechanisms.steps import Pause, Standing
 from drills.moves import Act, Move
 from drills.script import Script
 from hosting.installation import Installation
 from playbook.decisions import SignedDecision
 from playbook.model import Refusal
 from store.transaction import Transaction
-from workflows.procedure import Pause, Standing
 
 ENDLESS = {"await_settlement_cycle", "await_review", "await_whole_book", "await_contract_event"}
 """Waits that come round again for as long as positions stay open, and so keep no drill going."""

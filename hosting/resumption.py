@@ -8,7 +8,7 @@ from temporalio.client import WorkflowExecutionDescription, WorkflowExecutionSta
 from temporalio.service import RPCError, RPCStatusCode
 
 from activities import calls, cooling_off, haircuts, resolution
-from activities.mechanisms.steps import EVERYTHING, Step
+from activities.mechanisms.steps import Step
 from activities.runtime.relay import WORKFLOWS
 from hosting.installation import Installation
 from playbook.products.happenings import Watch
@@ -17,6 +17,7 @@ from store import schema
 from store.backup import RESTORED
 from store.journal import Entry
 from store.records import Marking, Moved
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -99,7 +100,7 @@ async def resume(installation: Installation, anew: bool = False) -> list[str]:
 
     def wake(tx: Transaction) -> list[str]:
         for workflow in (found := unfinished(tx)):
-            tx.news[workflow].add(EVERYTHING)
+            tx.news[workflow].add(Topic.EVERYTHING)
         return found
 
     woken = await installation.write("system", wake)

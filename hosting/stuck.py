@@ -4,10 +4,10 @@ from temporalio.api.enums.v1 import EventType
 from temporalio.api.failure.v1 import Failure
 from temporalio.client import WorkflowExecutionDescription
 
-from activities.mechanisms.steps import EVERYTHING
 from hosting.installation import Installation
 from hosting.resumption import end, running, unfinished
 from playbook.model import Frozen, Refusal
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -65,7 +65,7 @@ async def retry(installation: Installation, actor: str, workflow: str) -> str:
 
     def wake(tx: Transaction) -> None:
         tx.note("workflow.restarted", "1", root, f"{root} is started anew, and goes on from its last step")
-        tx.news[root].add(EVERYTHING)
+        tx.news[root].add(Topic.EVERYTHING)
 
     await installation.write(actor, wake)
     return root

@@ -13,6 +13,9 @@ class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     def but(self, **changes: Any) -> Self:
+        """A changed copy. The values are checked when a record is saved, since rules make many copies on the way."""
+        if unknown := changes.keys() - type(self).model_fields.keys() - (self.model_extra or {}).keys():
+            raise TypeError(f"{type(self).__name__} has no field {', '.join(sorted(unknown))}.")
         return self.model_copy(update=changes)
 
 

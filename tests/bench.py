@@ -5,6 +5,7 @@ from datetime import timedelta
 from decimal import Decimal
 from types import coroutine
 
+from activities.catalogue import step_named
 from activities.close_out import ProposeCloseOut, signed_bid
 from activities.mechanisms import gates, tasks
 from activities.mechanisms.actions import catalogue
@@ -31,10 +32,12 @@ from playbook.signatures import PrivateKey
 from playbook.tasks import Task
 from store.database import Store
 from store.files.documents import validated
+from store.topics import Topic
 from tests.rig import POSITIONS, WEDNESDAY, fails, scenario
 from workflows.auction import Auction
 from workflows.close_out import close_out_positions, review_open_positions
 from workflows.contract_events import ContractEvents
+from workflows.procedure import Procedure
 
 CASE = "D-0001"
 CAST = Cast(PrivateKey.from_private_bytes(bytes(32)))
@@ -45,22 +48,32 @@ def _pause():
     yield
 
 
-class _Procedure:
+class _Procedure(Procedure):
+    """As on Temporal, a step that waits is run again only for news on one of its topics, or when its time has come."""
+
     def __init__(self, bench, case):
+        super().__init__()
         self.bench, self.case, self.turns = bench, case, Counter()
 
     async def step(self, function, subject=""):
         self.turns[function, subject] += 1
         step = Step(name=function.__name__, case=self.case, subject=str(subject), turn=self.turns[function, subject])
         while True:
+            since = max((news.id for news in self.bench.store.news(0)), default=0)
             with transaction(self.bench.store, "system") as tx:
                 try:
-                    return function(tx, step)
+                    return step_named(tx, step.name)(tx, step)
                 except Waiting as wait:
                     if wait.attempt:
                         tasks.hear_back(tx, wait.attempt, self.bench.outside(tx, tx.get(Task, wait.attempt)))
                         continue
+                    topics, until = {*wait.topics, Topic.EVERYTHING}, wait.until
             await _pause()
+            while not self._has_news(topics, since) and not (until and until <= self.bench.read(lambda tx: tx.now)):
+                await _pause()
+
+    def _has_news(self, topics, since):
+        return any(news.workflow == self.case and topics & set(news.topics) for news in self.bench.store.news(since))
 
     async def start_child(self, name, case):
         self.bench.running[case] = Auction.run(_Procedure(self.bench, case))
@@ -113,8 +126,8 @@ class Bench:
         return result
 
     def rest(self):
-        version = None
-        while version != (version := self.read(lambda tx: tx.version)):
+        seen = None
+        while seen != (seen := (self.read(lambda tx: tx.version), len(self.store.news(0)))):
             for watch in self.read(lambda tx: [w.id for w in tx.all(Watch).values() if not w.closed]):
                 if watch not in self.running:
                     self.running[watch] = ContractEvents.run(_Procedure(self, watch))

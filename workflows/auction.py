@@ -11,5 +11,5 @@ class Auction(Procedure):
     @workflow.run
     async def run(self) -> bool:
         if await self.step(auctions.invite_bidders):
-            await self.step(auctions.close_bidding)
-        return await self.finish(await self.step(auctions.award_auction))
+            await self.timer("the bidding closes", auctions.close_bidding)
+        return await self.finish(await self.gate("accept-auction", auctions.award_auction))

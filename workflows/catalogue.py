@@ -1,13 +1,26 @@
-"""Every workflow of the plan."""
+"""Every workflow of the plan. Temporal's worker refuses two of one name."""
 
-import importlib
-import pkgutil
-from pathlib import Path
-
+from workflows.auction import Auction
+from workflows.contract_events import ContractEvents
+from workflows.cooling_off import CoolingOff
+from workflows.default import Default
+from workflows.errand import Errand
+from workflows.motion import Motion
 from workflows.procedure import Procedure
+from workflows.recovery import Recovery
+from workflows.settlement import DailySettlement
+from workflows.yearly_test import YearlyTestReminder
 
 
 def all_workflows() -> list[type[Procedure]]:
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        importlib.import_module(f"workflows.{module.name}")
-    return Procedure.__subclasses__()
+    return [
+        Default,
+        Auction,
+        DailySettlement,
+        ContractEvents,
+        Recovery,
+        CoolingOff,
+        Motion,
+        Errand,
+        YearlyTestReminder,
+    ]

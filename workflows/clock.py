@@ -22,9 +22,9 @@ class Clock:
     def has_come(self, moment: datetime | None) -> bool:
         return moment is not None and moment <= (self._drill_time or workflow.now())
 
-    async def wait(self, condition: Callable[[], bool], until: datetime | None) -> None:
+    async def wait(self, condition: Callable[[], bool], until: datetime | None, what: str = "A deadline") -> None:
         if condition():
             return
         timeout = until - workflow.now() if until and not self._drill_time else None
         with suppress(TimeoutError):
-            await workflow.wait_condition(condition, timeout=timeout, timeout_summary="Until the next deadline")
+            await workflow.wait_condition(condition, timeout=timeout, timeout_summary=what)

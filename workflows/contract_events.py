@@ -3,6 +3,7 @@
 from temporalio import workflow
 
 from activities.contracts import events
+from activities.mechanisms.answers import EventKey
 from workflows.procedure import Procedure
 
 STEPS = {
@@ -17,6 +18,6 @@ STEPS = {
 class ContractEvents(Procedure):
     @workflow.run
     async def run(self) -> None:
-        while event := await self.step(events.await_contract_event):
-            await self.step(STEPS[event.rpartition("/")[2]], event)
+        while event := await self.timer("the next contract event", events.await_contract_event):
+            await self.step(STEPS[EventKey.parse(event).kind], event)
         await self.finish(None)

@@ -10,6 +10,6 @@ from workflows.procedure import Procedure
 class CoolingOff(Procedure):
     @workflow.run
     async def run(self) -> None:
-        await self.step(cooling_off.await_end_of_cooling_off)
+        await self.timer("the cooling-off period ends", cooling_off.await_end_of_cooling_off)
         await self.step(cooling_off.send_closing_notices)
         await self.finish(None)

@@ -14,7 +14,7 @@ class Default(Procedure):
         if not await self._declare():
             return await self.finish("not-declared")
         contained = meanwhile(self._notify_cftc(), self._suspend(), self.step(containment.notify_members))
-        collected = meanwhile(self.step(calls.collect_calls))
+        collected = meanwhile(self.timer("the calls fall due", calls.collect_calls))
         await meanwhile(self._demand_on_guarantor(), self._close_out())
         await self._apply_funds()
         await self.step(resolution.state_claim)
@@ -23,7 +23,7 @@ class Default(Procedure):
 
     async def _declare(self) -> bool:
         consulted = meanwhile(self._consult_dmc())
-        declared = await self.step(declaration.declare_default)
+        declared = await self.gate("declare", declaration.declare_default)
         await consulted
         return declared
 
@@ -33,28 +33,28 @@ class Default(Procedure):
 
     async def _notify_cftc(self) -> None:
         await self.step(cftc_notice.draft_cftc_notice)
-        while not await self.step(cftc_notice.release_cftc_notice):
+        while not await self.gate("release-cftc-notice", cftc_notice.release_cftc_notice):
             await self.step(cftc_notice.correct_cftc_notice)
             await self.step(cftc_notice.draft_cftc_notice)
         await self.step(cftc_notice.record_cftc_receipt)
 
     async def _suspend(self) -> None:
         await self.step(containment.take_rule_606_actions)
-        if await self.step(containment.decide_suspension) and await self.step(containment.suspend_member):
+        if await self.gate("suspend", containment.decide_suspension) and await self.step(containment.suspend_member):
             await self.step(containment.reject_pending_transactions)
 
     async def _demand_on_guarantor(self) -> None:
         if demand := await self.step(containment.demand_on_guarantor):
-            await self.step(containment.await_guarantor, demand)
+            await self.timer("the guarantor's deadline", containment.await_guarantor, demand)
 
     async def _close_out(self) -> None:
         await self.step(declaration.convene_dmc)
         await close_out_positions(self)
 
     async def _apply_funds(self) -> None:
-        while not await self.step(funds.apply_funds):
+        while not await self.gate("confirm-loss", funds.apply_funds):
             await self.step(funds.correct_loss)
-        await self.step(funds.use_surplus)
+        await self.gate("use-surplus", funds.use_surplus)
 
     async def _follow_the_loss(self) -> None:
         while await self.step(funds.await_revision):

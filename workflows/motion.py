@@ -11,6 +11,6 @@ from workflows.procedure import Procedure
 class Motion(Procedure):
     @workflow.run
     async def run(self) -> bool:
-        if carried := await self.step(motions.decide_motion):
-            await self.step(calls.collect_calls)
+        if carried := await self.gate("motion", motions.decide_motion):
+            await self.timer("the calls fall due", calls.collect_calls)
         return await self.finish(carried)

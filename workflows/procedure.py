@@ -5,16 +5,18 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import TypeVar, cast
+from typing import Literal, TypeVar, cast
 
 from temporalio import workflow
 from temporalio.api.common.v1 import Payload
 from temporalio.common import RawValue, RetryPolicy
 
-from activities.mechanisms.steps import EVERYTHING, Acknowledgement, Ballot, Outcome, Step, summary_of
-from playbook.calendar import Instant
+from activities.mechanisms.steps import Acknowledgement, Ballot, Outcome, Pause, Standing, Step, summary_of
+from playbook.calendar import spoken
 from playbook.decisions import LARGEST_DECISION
+from playbook.edition import GateName
 from playbook.model import Frozen
+from store.topics import Topic
 from store.transaction import Transaction
 from workflows.clock import Clock
 
@@ -22,21 +24,10 @@ T = TypeVar("T")
 RETRY = RetryPolicy(initial_interval=timedelta(milliseconds=250), maximum_interval=timedelta(seconds=15))
 
 
-class Pause(Frozen):
-    step: str
-    until: Instant | None
-
-
-class Standing(Frozen):
-    """A workflow at rest."""
-
-    pauses: tuple[Pause, ...] = ()
-    children: tuple[str, ...] = ()
-
-
 @dataclass(frozen=True, eq=False)
 class _Wait:
     step: str
+    what: str
     until: datetime | None
     is_over: Callable[[], bool]
 
@@ -48,6 +39,7 @@ class Procedure:
         self._heard: dict[str, int] = {}
         self._news = self._busy = 0
         self._waits: list[_Wait] = []
+        self._awaited: dict[str, str] = {}
         self._children: list[str] = []
         self._begun = self._ended = False
 
@@ -64,7 +56,19 @@ class Procedure:
             self.wake(outcome.news)
             if outcome.done:
                 return cast(T, outcome.answer)
-            await self._wait(name, outcome, since)
+            await self._wait(name, self._awaited.get(name, summary_of(function)), outcome, since)
+
+    async def gate(
+        self, name: GateName | Literal["motion"], function: Callable[[Transaction, Step], T], subject: object = ""
+    ) -> T:
+        """A step at which people decide. It takes effect once the gate's quorum has signed, and never by time alone."""
+        self._awaited[function.__name__] = f"Gate {name}: the decision, or its next reminder"
+        return await self.step(function, subject)
+
+    async def timer(self, until: str, function: Callable[[Transaction, Step], T], subject: object = "") -> T:
+        """A step that waits for a time, which news can move. Temporal's UI shows `until`: name no member or amount."""
+        self._awaited[function.__name__] = f"Timer: {until}"
+        return await self.step(function, subject)
 
     async def start_child(self, name: str, case: str) -> Awaitable[object]:
         """Wait for a child's result through the store, by a step, and await what this gives only after that."""
@@ -142,16 +146,22 @@ class Procedure:
         )
         return cast(T, await self.while_busy(handle))
 
-    async def _wait(self, step: str, outcome: Outcome, since: int) -> None:
+    async def _wait(self, step: str, what: str, outcome: Outcome, since: int) -> None:
         def has_news() -> bool:
-            return any(self._heard.get(topic, 0) > since for topic in (*outcome.topics, EVERYTHING))
+            return any(self._heard.get(topic, 0) > since for topic in (*outcome.topics, Topic.EVERYTHING))
 
-        wait = _Wait(step, outcome.until, lambda: has_news() or self._clock.has_come(outcome.until))
+        wait = _Wait(step, what, outcome.until, lambda: has_news() or self._clock.has_come(outcome.until))
         self._waits.append(wait)
+        self._show_waits()
         try:
-            await self._clock.wait(wait.is_over, outcome.until)
+            await self._clock.wait(wait.is_over, outcome.until, what)
         finally:
             self._waits.remove(wait)
+        self._show_waits()
+
+    def _show_waits(self) -> None:
+        lines = (f"- {wait.what}{f' ({spoken(wait.until)})' if wait.until else ''}" for wait in self._waits)
+        workflow.set_current_details("\n".join(lines))
 
 
 def meanwhile(*branches: Awaitable[object]) -> Awaitable[object]:

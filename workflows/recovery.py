@@ -10,9 +10,9 @@ from workflows.procedure import Procedure, meanwhile
 class Recovery(Procedure):
     @workflow.run
     async def run(self) -> None:
-        collected = meanwhile(self.step(calls.collect_calls))
+        collected = meanwhile(self.timer("the calls fall due", calls.collect_calls))
         await self.step(haircuts.await_whole_book)
-        decision = await self.step(haircuts.approve_haircuts)
+        decision = await self.gate("haircuts", haircuts.approve_haircuts)
         if decision == "approved":
             await self._haircut_days()
         if decision != "needless":
@@ -28,12 +28,12 @@ class Recovery(Procedure):
 
     async def _tear_up(self) -> None:
         while kind := await self.step(tear_ups.propose_tear_up):
-            if kind == "full" and await self.step(tear_ups.approve_full_tear_up):
+            if kind == "full" and await self.gate("full-tear-up", tear_ups.approve_full_tear_up):
                 await self._terminate()
                 return
             if kind == "partial":
-                await self.step(tear_ups.hold_voluntary_window)
-                if await self.step(tear_ups.tear_up_partially):
+                await self.timer("the voluntary window closes", tear_ups.hold_voluntary_window)
+                if await self.gate("partial-tear-up", tear_ups.tear_up_partially):
                     continue
             await self.step(tear_ups.revise_tear_up)
 

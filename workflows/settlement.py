@@ -10,7 +10,7 @@ from workflows.procedure import Procedure
 class DailySettlement(Procedure):
     @workflow.run
     async def run(self) -> None:
-        while day := await self.step(settlement.await_settlement_cycle):
+        while day := await self.timer("the next settlement cycle", settlement.await_settlement_cycle):
             if await self.step(settlement.take_settlement, day):
                 await self.step(settlement.mark_positions, day)
         await self.finish(None)

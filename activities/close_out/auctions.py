@@ -10,8 +10,8 @@ from activities.close_out.bidders import auctions_of, qualified
 from activities.close_out.bidding import check_bidder, desk_of
 from activities.close_out.booking import Desk, close_out_of, trades_of
 from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
-from activities.drill import injections
 from activities.mechanisms import gates, notices
+from activities.mechanisms.answers import Round
 from activities.mechanisms.steps import Step, Waiting, step
 from playbook.calendar import spoken
 from playbook.close_out.auction import Award, Bid, award, share_lots
@@ -23,6 +23,7 @@ from playbook.model import Refusal
 from playbook.money import pretty
 from playbook.positions import changed, margined, net_by_symbol
 from playbook.signatures import digest
+from store.topics import OfRecord, Topic
 from store.transaction import Transaction
 
 # In the default's workflow
@@ -33,7 +34,7 @@ def open_auctions(tx: Transaction, step: Step) -> str:
     """Wait for the last round to end, and open the next for each lot that is unsold."""
     leg, earlier = close_out_of(tx, step.case).current, auctions_of(tx, step.case, int(step.subject))
     if running := [each.id for each in earlier if each.state in ("bidding", "closed")]:
-        raise Waiting(*running)
+        raise Waiting(*map(OfRecord, running))
     if tx.ledger.case(step.case).status != "declared":
         return ""
     if isinstance(leg.leg, Replace):
@@ -41,7 +42,7 @@ def open_auctions(tx: Transaction, step: Step) -> str:
     else:
         assert isinstance(leg.leg, Sell)
         opened = _next_round(Desk(tx, step.case, leg.number, leg.leg.origin), leg.leg, earlier)
-    return " ".join(tx.put(each.but(id=tx.number(Auction, "A"))).id for each in opened)
+    return str(Round(tx.put(each.but(id=tx.number(Auction, "A"))).id for each in opened))
 
 
 def _portfolio(desk: Desk, leg: Sell, lot: Lot) -> pl.DataFrame:
@@ -144,8 +145,12 @@ def invite_bidders(tx: Transaction, step: Step) -> bool:
 def close_bidding(tx: Transaction, step: Step) -> None:
     """Take sealed bids until the close."""
     if tx.now < (auction := tx.get(Auction, step.case)).closes_at:
-        raise Waiting("close", until=auction.closes_at)
-    remark = "No bid was valid." if injections.spoils_auction(tx, auction.case) else ""
+        raise Waiting(Topic.BIDDING_CLOSES, until=auction.closes_at)
+    shut(tx, auction)
+
+
+def shut(tx: Transaction, auction: Auction, remark: str = "") -> None:
+    """With a remark, nothing will be awarded, and it says why."""
     tx.put(auction.but(state="closed", remark=remark))
     summary = f"Bidding is closed, with bids from {', '.join(auction.standing) or 'nobody'}"
     tx.note("auction.closed", "3.5", auction.id, summary, bids=auction.received)
@@ -167,7 +172,7 @@ def award_auction(tx: Transaction, step: Step) -> bool:
     told = won if auction.replaces else auction.standing
     sold = auction.state == "awarded"
     notices.send(tx, auction.id, "3.5", "auction-outcome", {m: {"sold": sold, "award": won.get(m)} for m in told})
-    tx.news[auction.case].add(auction.id)
+    tx.news[auction.case].add(OfRecord(auction.id))
     return sold
 
 

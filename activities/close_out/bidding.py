@@ -16,6 +16,7 @@ from playbook.model import Refusal
 from playbook.money import Cents
 from playbook.roster import Person, signer
 from playbook.signatures import PrivateKey, public_key, sign
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -144,5 +145,5 @@ class CloseAuction(Action):
             raise Refusal(f"{', '.join(silent)} can still bid in {auction.id}, until {spoken(auction.closes_at)}.")
         tx.put(auction.but(closes_at=tx.now))
         tx.note("auction.closed-early", "3.5", auction.id, "Everyone has answered, so the bidding ends early")
-        tx.news[auction.id].add("close")
+        tx.news[auction.id].add(Topic.BIDDING_CLOSES)
         return Done(message=f"{auction.id} is closed.", id=auction.id)

@@ -13,8 +13,10 @@ from playbook.close_out.trades import Trade, cost_at, reversed_
 from playbook.ledger import added
 from playbook.model import Refusal
 from playbook.money import Cents, Price
+from playbook.portfolios import Portfolio
 from playbook.products import venue_rules
 from playbook.products.terms import Terms, events, terms_for
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -40,8 +42,8 @@ def _recharge(tx: Transaction, trade: Trade, change: Cents, cause: str) -> Trade
     Desk(tx, tx.ledger.declared(trade.case).id, trade.leg, trade.origin).charge(change, cause)
     if its_own := _takers_default(tx, trade):
         tx.ledger.add_loss(its_own, "house", -change, f"As taker of {trade.id}. {cause}")
-        tx.news[its_own].add("close-out")
-    cash = added(trade.cash, {f"{trade.counterparty}/house": change})
+        tx.news[its_own].add(Topic.CLOSE_OUT)
+    cash = added(trade.cash, {Portfolio(trade.counterparty).key: change})
     return tx.put(trade.but(cost=trade.cost + change, cash=cash))
 
 
@@ -65,7 +67,7 @@ def _undo(tx: Transaction, trade: Trade, state: Literal["busted", "cancelled", "
         close_out = close_out.with_leg(trade.leg, "reopened", f"{trade.id} is {state}.")
     tx.put(close_out.but(reopened=True, state="wanted" if close_out.state == "done" else close_out.state))
     tx.note("close-out.reopened", "3.5", trade.case, f"Leg {trade.leg} is reopened. {summary}", trade=trade)
-    tx.news[trade.case].add("close-out")
+    tx.news[trade.case].add(Topic.CLOSE_OUT)
     return Done(message=f"{trade.id} is {state}. Leg {trade.leg} goes back to the DMC.", id=trade.id)
 
 

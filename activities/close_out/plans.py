@@ -5,6 +5,7 @@ from activities.close_out.booking import Desk, close_out_of, left_open
 from activities.close_out.carrying import DONE, Result, leg_step
 from activities.mechanisms import gates, tasks
 from activities.mechanisms.actions import Action, Done
+from activities.mechanisms.answers import Legs
 from activities.mechanisms.steps import Step, Waiting, step
 from playbook.calendar import at
 from playbook.close_out.legs import Defer, Sell
@@ -15,9 +16,10 @@ from playbook.gates import Gate, Proposal
 from playbook.members import ORIGINS
 from playbook.model import Refusal
 from playbook.money import LARGEST_AMOUNT
+from store.topics import Topic
 from store.transaction import Transaction
 
-NEWS = ("close-out", "status", "loss")
+NEWS = (Topic.CLOSE_OUT, Topic.STATUS, Topic.LOSS)
 
 
 class ProposeCloseOut(Action):
@@ -43,7 +45,7 @@ class ProposeCloseOut(Action):
         tx.put(close_out.but(round=close_out.round + 1, plan=plan, submitted_by=tx.actor, state="submitted"))
         tx.note("close-out.submitted", "3.5", self.case, "A close-out plan is put forward")
         tasks.finish_for(tx, self.case, self.verb, "A plan was put forward")
-        tx.news[self.case].add("close-out")
+        tx.news[self.case].add(Topic.CLOSE_OUT)
         first = "the declaration, " if case.status == "potential" else ""
         return Done(message=f"The plan waits for {first}its proposer's signature, and then the DMC.", id=self.case)
 
@@ -131,7 +133,7 @@ def approve_close_out(tx: Transaction, step: Step) -> str | None:
     )
     tx.ledger.add_loss(step.case, "house", close_out.plan.costs, "Close-out costs")
     tx.note("close-out.approved", "3.5", step.case, "The close-out begins")
-    return " ".join(f"{each.number}:{each.leg.method}" for each in legs)
+    return str(Legs.of((each.number, each.leg.method) for each in legs))
 
 
 @leg_step

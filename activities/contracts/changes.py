@@ -12,6 +12,7 @@ from playbook.books import POSITIONS
 from playbook.contracts import Contract
 from playbook.ledger import MARKET, added, suspense
 from playbook.money import plain_shares
+from playbook.portfolios import Portfolio
 from playbook.positions import gain_per_lot, gains
 from playbook.products.expiry import Change
 from store.transaction import Transaction
@@ -57,7 +58,7 @@ def _settle(tx: Transaction, what: str, cash: dict[str, int], outside: int) -> N
     day = ledger.calendar.next_cycle(tx.now)
     in_window = recovery if recovery and recovery.takes(day) else None
     for (member, origin), case in ledger.portfolios_in_default().items():
-        if gain := cash.get(f"{member}/{origin}", 0):
+        if gain := cash.get(Portfolio(member, origin).key, 0):
             summary = f"{what}: its {origin} account {'gains' if gain > 0 else 'loses'} {tx.money(abs(gain))}"
             tx.note("loss.contract-event", "3.5", case, summary)
             if not in_window:

@@ -9,6 +9,7 @@ from activities.contracts.changes import apply_to_book, marked, relist
 from activities.contracts.watch import next_event, open_defaults
 from activities.mechanisms import notices, tasks
 from activities.mechanisms.actions import Action, Done, TableInput, Text
+from activities.mechanisms.answers import EventKey
 from activities.mechanisms.steps import Step, Waiting, step
 from playbook.calendar import spoken
 from playbook.contracts import Contract
@@ -23,6 +24,7 @@ from playbook.products.terms import events, terms_for
 from playbook.products.venue_rules import check_settlement_price
 from playbook.tasks import Task
 from store.files.tables import read_table
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -34,11 +36,11 @@ def await_contract_event(tx: Transaction, step: Step) -> str:
         tx.put(watch.but(closed=True))
         return ""
     if tx.now < event.at:
-        raise Waiting("book", until=event.at)
+        raise Waiting(Topic.BOOK, until=event.at)
     contract = tx.book.contracts[event.symbol]
     priced = contract.underlying if contract.kind == "option" and contract.underlying else contract.symbol
     fixed = (h.price for h in tx.all(Happening).values() if (h.priced, h.event.at) == (priced, event.at))
-    key = f"{event.symbol}/{event.kind}"
+    key = str(EventKey(event.symbol, event.kind))
     tx.put(Happening(id=key, event=event, watch=watch.id, priced=priced, price=next(fixed, None)))
     return key
 

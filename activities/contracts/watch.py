@@ -1,10 +1,12 @@
 """Which contract event comes next for the members in default."""
 
+from activities.mechanisms.answers import EventKey
 from playbook.members import ORIGINS
 from playbook.products.happenings import Happening, Watch
 from playbook.products.terms import ContractEvent, schedule
 from playbook.records import Case
 from store.records import Book
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -21,7 +23,7 @@ def next_event(tx: Transaction, watch: Watch) -> ContractEvent | None:
     held = tx.held_by(tuple((case.member, origin) for case in open_defaults(tx) for origin in ORIGINS))
     contracts = {symbol: book.contracts[symbol] for symbol in held["symbol"].unique()}
     coming = schedule(contracts, book.terms, watch.opened_at)
-    return next((event for event in coming if f"{event.symbol}/{event.kind}" not in happenings), None)
+    return next((event for event in coming if str(EventKey(event.symbol, event.kind)) not in happenings), None)
 
 
 def keep_watch(tx: Transaction) -> None:
@@ -33,4 +35,4 @@ def keep_watch(tx: Transaction) -> None:
     if not watch and next_event(tx, new := Watch(id=f"E-{len(watches) + 1:04d}", opened_at=tx.now)):
         watch = tx.put(new)
     if watch:
-        tx.news[watch.id].add("book")
+        tx.news[watch.id].add(Topic.BOOK)

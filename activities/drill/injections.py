@@ -6,14 +6,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from activities.close_out import auctions
 from activities.declaration import OpenDefault
 from activities.drill.facilitation import DrillAction, Participant
 from activities.funds import ReviseLoss
 from activities.mechanisms import notices
 from activities.mechanisms.actions import Done
+from activities.mechanisms.steps import Step
 from activities.upkeep.calendar import DeclareWireOutage
 from playbook import defaults
 from playbook.calendar import Instant, spoken
+from playbook.close_out.bids import Auction
 from playbook.contracts import Contract
 from playbook.edition import Ground
 from playbook.members import ORIGINS
@@ -66,6 +69,14 @@ def spoils_auction(tx: Transaction, case: str) -> bool:
         tx.put(spoiler.but(until=tx.now))
         tx.note("drill.auction-spoiled", "3.3", case, f"As injected ({spoiler.id}), no bid in this auction stands")
     return bool(spoiler)
+
+
+def close_bidding(tx: Transaction, step: Step) -> None:
+    auction = tx.get(Auction, step.case)
+    if auction.closes_at <= tx.now and spoils_auction(tx, auction.case):
+        auctions.shut(tx, auction, "No bid was valid.")
+    else:
+        auctions.close_bidding(tx, step)
 
 
 def fail(tx: Transaction, failure: OpenDefault) -> None:

@@ -10,20 +10,20 @@ from activities.drill.yearly_record import SECTIONS, PreviousTest, SignedRecord,
 from activities.mechanisms import gates
 from activities.mechanisms.actions import Done, TableInput, Text
 from activities.mechanisms.motions import Motion
-from activities.mechanisms.steps import EVERYTHING
 from activities.yearly_test import SignOffEntry, signed_off
 from playbook.calendar import day_of
 from playbook.gates import Gate, Proposal
 from playbook.model import Refusal
 from playbook.signatures import digest
 from playbook.yearly_test import Figures, Finding
+from store.topics import Topic
 from store.transaction import Transaction
 
 
 def sign_anew(tx: Transaction) -> None:
     """Have an open sign-off look at the record again. If that has changed, it is withdrawn and asked for anew."""
     for gate in open_sign_offs(tx):
-        tx.news[gate.case].add(EVERYTHING)
+        tx.news[gate.case].add(Topic.EVERYTHING)
 
 
 def open_sign_offs(tx: Transaction) -> list[Gate]:

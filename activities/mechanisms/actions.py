@@ -1,9 +1,8 @@
 """What people ask for. The command line, the console and a drill's events all make these same models."""
 
-import importlib
-import pkgutil
-from functools import cache
+from collections.abc import Iterable
 from pathlib import Path
+from types import ModuleType
 from typing import Annotated, ClassVar
 
 from pydantic import PlainValidator, StringConstraints, ValidationInfo, WithJsonSchema
@@ -49,14 +48,19 @@ class Action(Frozen):
         raise NotImplementedError
 
 
-@cache
+def by_verb(modules: Iterable[ModuleType]) -> dict[str, type[Action]]:
+    """The actions that these modules define."""
+    found: dict[str, type[Action]] = {}
+    for module in modules:
+        own = (each for each in vars(module).values() if isinstance(each, type) and each.__module__ == module.__name__)
+        for action in (each for each in own if issubclass(each, Action) and "verb" in vars(each)):
+            if (earlier := found.setdefault(action.verb, action)) is not action:
+                raise TypeError(f"Two actions have the verb {action.verb}: {earlier.__name__} and {action.__name__}.")
+    return found
+
+
 def catalogue() -> dict[str, type[Action]]:
     """Every action by its verb. Loading them registers every step too."""
-    for module in pkgutil.walk_packages([str(Path(__file__).parents[1])], "activities."):
-        importlib.import_module(module.name)
-    found, kinds = {}, [Action]
-    for kind in kinds:
-        kinds.extend(kind.__subclasses__())
-        if "verb" in vars(kind):
-            found[kind.verb] = kind
-    return found
+    from activities.catalogue import ACTIONS  # Not at the top: every module that it lists imports this one.
+
+    return ACTIONS

@@ -12,6 +12,7 @@ from playbook.model import Refusal
 from playbook.records import Case, Recovery
 from playbook.signatures import digest
 from store.records import Moved
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -49,7 +50,7 @@ class Motion(Action):
             moved = tx.put(Moved(id=tx.number(Moved, "M"), action=action, rules=rules, by=tx.actor, about=about))
             section = edition.gates[self.gate].section
             tx.note("motion.made", section, moved.id, f"Moved: {title}", about=about, action=json.loads(action))
-            tx.news[moved.id].add("status")
+            tx.news[moved.id].add(Topic.STATUS)
         needs = tx.electorate.describe(edition.gates[self.gate])
         return Done(message=f"{moved.id}: {title}. It takes {needs}, on gate {moved.id}.{self.gate}.", id=moved.id)
 

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 from playbook.calendar import Instant
 from playbook.model import Frozen
+from store.topics import Topic
 from store.transaction import Transaction
 
-EVERYTHING = "*"
+EVERYTHING = Topic.EVERYTHING
 Answer = bool | int | str | None
 
 
@@ -27,6 +28,10 @@ class Step(Frozen):
     @property
     def key(self) -> str:
         return f"{self.case}/{self.name}/{self.subject}/{self.turn}"
+
+    @staticmethod
+    def name_in(key: str) -> str:
+        return key.split("/")[1]
 
 
 class Waiting(Exception):
@@ -46,6 +51,18 @@ class Outcome(Frozen):
     news: tuple[str, ...] = ()
     """What the step changed that concerns its own workflow."""
     drill_time: Instant | None = None
+
+
+class Pause(Frozen):
+    step: str
+    until: Instant | None
+
+
+class Standing(Frozen):
+    """A workflow at rest."""
+
+    pauses: tuple[Pause, ...] = ()
+    children: tuple[str, ...] = ()
 
 
 class Ballot(Frozen):
@@ -68,8 +85,9 @@ STEPS: dict[str, Callable[[Transaction, Step], Answer]] = {}
 
 
 def step(function: Function) -> Function:
-    """Register a step. The first line of its docstring is its summary in Temporal's UI."""
-    STEPS[function.__name__] = function
+    """Make it a step. Its name is a storage key, and its docstring's first line is its summary in Temporal's UI."""
+    if (earlier := STEPS.setdefault(function.__name__, function)) is not function:
+        raise TypeError(f"Two steps are named {function.__name__}: in {earlier.__module__} and {function.__module__}.")
     return function
 
 

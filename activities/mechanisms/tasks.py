@@ -22,6 +22,7 @@ from playbook.requests import (
 )
 from playbook.tasks import Task
 from store.files.tables import read_table
+from store.topics import AnyTopic, OfRecord
 from store.transaction import Transaction
 
 POLL = timedelta(minutes=10)
@@ -60,7 +61,9 @@ def _assign(tx: Transaction, task: Task) -> None:
         notices.tell(tx, task.case, task.section, "task", reminders.operators(tx), task=task)
 
 
-def need(tx: Transaction, step: Step, title: str, section: str, topics: Iterable[str] = (), **details: Any) -> Task:
+def need(
+    tx: Transaction, step: Step, title: str, section: str, topics: Iterable[AnyTopic] = (), **details: Any
+) -> Task:
     """Give the step's task once it is closed, or wait for it. With a `request`, an integration is tried first."""
     task = opened_by(tx, step) or _open(tx, step.case, step.key, title=title, section=section, **details)
     return _follow(tx, task, topics)
@@ -77,13 +80,13 @@ def carry_out(tx: Transaction, step: Step) -> None:
     _follow(tx, tx.get(Task, step.case))
 
 
-def _follow(tx: Transaction, task: Task, topics: Iterable[str] = ()) -> Task:
+def _follow(tx: Transaction, task: Task, topics: Iterable[AnyTopic] = ()) -> Task:
     if not task.is_open:
         return task
     if task.state == "automatic" and (not task.look_again or task.look_again <= tx.now):
         raise Waiting(attempt=task.id)
     until = reminders.chase(tx, task, task.title, task.section, reminders.operators(tx))
-    raise Waiting(task.id, *topics, until=min(until, task.look_again or until))
+    raise Waiting(OfRecord(task.id), *topics, until=min(until, task.look_again or until))
 
 
 def in_full(tx: Transaction, request: Request) -> Request:

@@ -2,11 +2,11 @@
 
 from activities import calls, settlement
 from activities.contracts import watch
-from activities.mechanisms.steps import EVERYTHING
 from playbook.gates import Gate
 from playbook.records import Call, Case, Period, Recovery
 from playbook.tasks import Task
 from store.records import Book, Day, Marking
+from store.topics import OfRecord, Topic
 from store.transaction import Transaction
 
 
@@ -17,27 +17,27 @@ def tell_workflows(tx: Transaction) -> None:
     _of_days(tx)
     watch.keep_watch(tx)
     if any(tx.changes(kind) for kind in (Case, Call, Day, Recovery, Book)) and (recovery := tx.ledger.open_recovery()):
-        tx.news[recovery.id].add("ledger")
+        tx.news[recovery.id].add(Topic.LEDGER)
 
 
 def _of_waits(tx: Transaction) -> None:
     for before, gate in tx.changes(Gate):
         if before and before.state != gate.state:
-            tx.news[gate.case].add(gate.id)
+            tx.news[gate.case].add(OfRecord(gate.id))
     for was, task in tx.changes(Task):
         if was or task.workflow == task.id:
-            tx.news[task.workflow].add(task.id)
+            tx.news[task.workflow].add(OfRecord(task.id))
 
 
 def _of_defaults(tx: Transaction) -> None:
     for before, case in tx.changes(Case):
         if not before or (before.status, before.dmc_requested) != (case.status, case.dmc_requested):
-            tx.news[case.id].add("status")
+            tx.news[case.id].add(Topic.STATUS)
         if before and before.revision != case.revision:
-            tx.news[case.id].add("loss")
+            tx.news[case.id].add(Topic.LOSS)
     for _, period in tx.changes(Period):
         if not period.closed:
-            tx.news[period.id].add(EVERYTHING)
+            tx.news[period.id].add(Topic.EVERYTHING)
 
 
 def _of_calls(tx: Transaction) -> None:
@@ -50,9 +50,9 @@ def _of_calls(tx: Transaction) -> None:
         was_due = before.due if before and calls.is_running(before) else None
         new_deadline = calls.is_running(call) and call.due != was_due
         if new_deadline or (was_due and (call.case not in still_collecting or call.kind == "guarantee")):
-            tx.news[call.case].add("calls")
+            tx.news[call.case].add(Topic.CALLS)
         if call.missed and call.member in doubted:
-            tx.news[doubted[call.member]].add("loss")
+            tx.news[doubted[call.member]].add(Topic.LOSS)
 
 
 def _of_days(tx: Transaction) -> None:
@@ -61,4 +61,4 @@ def _of_days(tx: Transaction) -> None:
         settlement.keep_marking(tx)
         for marking in tx.all(Marking).values():
             if not marking.closed:
-                tx.news[marking.id].add("days")
+                tx.news[marking.id].add(Topic.DAYS)

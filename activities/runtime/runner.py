@@ -14,8 +14,8 @@ from temporalio import activity
 from temporalio.exceptions import ApplicationError
 
 from activities import calls, payments
+from activities.catalogue import step_named
 from activities.mechanisms import gates, tasks
-from activities.mechanisms.actions import catalogue
 from activities.mechanisms.steps import EVERYTHING, STEPS, Acknowledgement, Ballot, Outcome, Step, Waiting
 from activities.outside.client import Outside
 from activities.outside.failures import Declined, Unavailable
@@ -40,7 +40,6 @@ class Runner:
     outage_limit: timedelta
 
     def activities(self) -> list[Callable[..., Any]]:
-        catalogue()
         return [self.record_decision, *(self._named(name) for name in STEPS)]
 
     def _named(self, name: str) -> Callable[[Step], Awaitable[Outcome]]:
@@ -73,7 +72,7 @@ class Runner:
             if earlier := tx.answered(step.key):
                 return Outcome.model_validate({"done": True, "answer": earlier[0], "drill_time": tx.realm.clock})
             try:
-                answer = STEPS[step.name](tx, step)
+                answer = step_named(tx, step.name)(tx, step)
             except Waiting as wait:
                 if wait.attempt:
                     return tx.get(Task, wait.attempt)

@@ -6,12 +6,12 @@ from typing import Literal
 from activities import calls
 from activities.mechanisms import notices
 from activities.mechanisms.actions import Action, Done, Text
-from activities.mechanisms.steps import EVERYTHING
 from playbook import defaults
 from playbook.calendar import Calendar, Instant, Outage, day_of, spoken
 from playbook.calls import follow_calendar
 from playbook.model import Refusal
 from store.records import Marking
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -29,7 +29,7 @@ def _adopt(tx: Transaction, calendar: Calendar, what: str, action: Action) -> Do
             )
     for marking in tx.all(Marking).values():
         if not marking.closed:
-            tx.news[marking.id].add(EVERYTHING)
+            tx.news[marking.id].add(Topic.EVERYTHING)
     return Done(message=f"{summary}.")
 
 

@@ -1,0 +1,74 @@
+"""Every module that holds a step or an action. One that is not listed here offers neither."""
+
+from collections.abc import Callable
+
+from activities import (
+    calls,
+    cftc_notice,
+    containment,
+    cooling_off,
+    declaration,
+    funds,
+    haircuts,
+    payments,
+    resolution,
+    resources,
+    settlement,
+    tear_ups,
+    yearly_test,
+)
+from activities.close_out import auctions, bidding, collateral, corrections, handovers, offsets, orders, plans
+from activities.contracts import events
+from activities.drill import facilitation, injections, participants, sign_off
+from activities.mechanisms import motions, tasks
+from activities.mechanisms.actions import by_verb
+from activities.mechanisms.steps import STEPS, Answer, Step
+from activities.upkeep import books, calendar, roster
+from store.transaction import Transaction
+
+MODULES = (
+    # A default (§3.2, §3.4)
+    declaration,
+    cftc_notice,
+    containment,
+    # The close-out (§3.5)
+    plans,
+    offsets,
+    orders,
+    handovers,
+    collateral,
+    auctions,
+    bidding,
+    corrections,
+    settlement,
+    events,
+    # Meeting the loss (§3.6 to §3.8)
+    funds,
+    calls,
+    payments,
+    resources,
+    # Recovery, and the end of a default (§3.9 to §3.11)
+    haircuts,
+    tear_ups,
+    cooling_off,
+    resolution,
+    # Upkeep and the mechanisms
+    books,
+    calendar,
+    roster,
+    tasks,
+    motions,
+    # Drills and the yearly test (§3.3)
+    facilitation,
+    participants,
+    injections,
+    sign_off,
+    yearly_test,
+)
+ACTIONS = by_verb(MODULES)
+IN_A_DRILL = {auctions.close_bidding.__name__: injections.close_bidding}
+"""Where a facilitator can interfere with a step, a drill takes this in its place."""
+
+
+def step_named(tx: Transaction, name: str) -> Callable[[Transaction, Step], Answer]:
+    return IN_A_DRILL[name] if tx.realm.kind == "drill" and name in IN_A_DRILL else STEPS[name]

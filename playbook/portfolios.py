@@ -1,0 +1,30 @@
+"""Whose money or positions: a member, and which of its purses. As a key it is written `member/origin`."""
+
+from typing import Literal, NamedTuple, Self, cast, get_args
+
+from playbook.members import Origin
+from playbook.model import Refusal
+
+Purse = Literal[Origin, "guarantor", "voluntary"]
+"""Positions are the house's or the customers'. Money can also be its guarantor's, or a voluntary contribution."""
+_PURSES = get_args(Purse)
+
+
+class Portfolio(NamedTuple):
+    member: str
+    origin: Purse = "house"
+
+    @classmethod
+    def parse(cls, key: str) -> Self:
+        """A member's id alone means its house account. No id holds a slash."""
+        member, _, origin = key.partition("/")
+        if origin and origin not in _PURSES:
+            raise Refusal(f'"{key}" is no portfolio. Write a member, or member/house, or member/customer.')
+        return cls(member, cast(Purse, origin or "house"))
+
+    @property
+    def key(self) -> str:
+        return f"{self.member}/{self.origin}"
+
+    def __str__(self) -> str:
+        return self.key
