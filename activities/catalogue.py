@@ -17,6 +17,7 @@ from activities import (
     tear_ups,
     yearly_test,
 )
+from activities.bank import intake
 from activities.close_out import auctions, bidding, collateral, corrections, handovers, offsets, orders, plans
 from activities.contracts import events
 from activities.drill import facilitation, injections, participants, sign_off
@@ -46,6 +47,7 @@ MODULES = (
     funds,
     calls,
     payments,
+    intake,
     resources,
     # Recovery, and the end of a default (§3.9 to §3.11)
     haircuts,

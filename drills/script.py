@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from activities import payments
+from activities.bank import intake
 from activities.calls import is_running
 from activities.drill.facilitation import Participant, members_played
 from activities.drill.injections import befallen, in_force
@@ -109,7 +110,7 @@ class Script:
             for c in parts
         ]
         if whole:
-            acts.append(Act(whole[0].id, OPERATOR, partial(payments.take_in, credits=whole)))
+            acts.append(Act(whole[0].id, OPERATOR, partial(intake.take_in, credits=whole)))
         return untried(tx, *acts)
 
     def _votes(self, tx: Transaction, gate: Gate) -> list[Move]:

@@ -23,6 +23,7 @@ MOVED = {
     "activities.news": "activities.runtime.news",
     "activities.notices": "activities.mechanisms.notices",
     "activities.participants": "activities.drill.participants",
+    "activities.payments": "activities.bank.intake",
     "activities.receipts": "activities.upkeep.receipts",
     "activities.relay": "activities.runtime.relay",
     "activities.reminders": "activities.mechanisms.reminders",

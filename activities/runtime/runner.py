@@ -13,7 +13,8 @@ import structlog
 from temporalio import activity
 from temporalio.exceptions import ApplicationError
 
-from activities import calls, payments
+from activities import calls
+from activities.bank import intake
 from activities.catalogue import step_named
 from activities.mechanisms import gates, tasks
 from activities.mechanisms.steps import EVERYTHING, STEPS, Acknowledgement, Ballot, Outcome, Step, Waiting
@@ -91,16 +92,16 @@ class Runner:
 
         def since(now: datetime) -> datetime | None:
             with self.store.read(now) as tx:
-                return payments.falling_due_since(tx, case)
+                return intake.falling_due_since(tx, case)
 
         if not self.outside.reports_credits or not (
             start := await asyncio.to_thread(since, activity.info().started_time)
         ):
             return None
         try:
-            return partial(payments.take_in_at_deadline, case=case, answer=await self.outside.credits(start))
+            return partial(intake.take_in_at_deadline, case=case, answer=await self.outside.credits(start))
         except (Declined, Unavailable) as failure:
-            return partial(payments.take_in_at_deadline, case=case, answer=str(failure))
+            return partial(intake.take_in_at_deadline, case=case, answer=str(failure))
 
     async def _attempt(self, task: Task) -> Reply | str:
         """The outside system's reply, or why a person must do it: empty if there is no such integration."""

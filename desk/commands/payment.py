@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from activities import payments
+from activities.bank import intake
 from desk.action_command import offer
 from desk.session import AsOption, HomeOption, change, reading, settings_for
 from desk.terminal import Json, group, print_json, say, table
@@ -15,7 +16,7 @@ from store.records import Payment
 
 app = group()
 offer(app, "record", payments.RecordPayment, "call", "amount")
-offer(app, "import", payments.ImportStatement, "statement")
+offer(app, "import", intake.ImportStatement, "statement")
 
 
 @app.command()
@@ -33,7 +34,7 @@ def fetch(
     if not (start := chicago(since) if since else min(unpaid, default=None)):
         raise Refusal("No call is unpaid. To fetch all the same, say from when with --since.")
     credits = clearing.fetch(settings_for(home), realm, lambda outside: outside.credits(start))
-    done = change(home, actor, lambda tx: payments.take_in(tx, credits))
+    done = change(home, actor, lambda tx: intake.take_in(tx, credits))
     say(as_json, done, done.message)
 
 

@@ -5,13 +5,13 @@ from contextlib import closing, suppress
 import pytest
 
 from activities import calls
+from activities.bank.intake import take_in
 from activities.containment import demand_on_guarantor
 from activities.declaration import OpenDefault, declare_default
 from activities.funds import apply_funds
 from activities.mechanisms import gates, notices
 from activities.mechanisms.actions import catalogue
 from activities.mechanisms.steps import Ballot, Step, Waiting
-from activities.payments import take_in
 from activities.runtime.consequences import transaction
 from activities.upkeep import books
 from drills.cast import Cast

@@ -4,10 +4,11 @@ from functools import partial
 
 import pytest
 
-from activities import payments
+from activities.bank import intake
+from activities.bank.intake import ImportStatement
 from activities.calls import collect_calls
 from activities.mechanisms.steps import Step, Waiting
-from activities.payments import ImportStatement, MatchPayment, RecordPayment, ReversePayment
+from activities.payments import MatchPayment, RecordPayment, ReversePayment
 from activities.runtime.consequences import transaction
 from playbook import calls
 from playbook.calendar import chicago
@@ -62,7 +63,7 @@ def test_credits_match_by_reference_and_amount_and_the_rest_say_why_not(at):
         credit("6", "600", "C-000002", value_time=DUE),
         credit("7", "600", "C-000009"),
     ]
-    assert at(NOTICED, lambda tx: payments.take_in(tx, credits)).message == "1 matched, 6 left to match, 0 seen before."
+    assert at(NOTICED, lambda tx: intake.take_in(tx, credits)).message == "1 matched, 6 left to match, 0 seen before."
     assert at(NOTICED, lambda tx: [each.why_unmatched for each in tx.all(Payment).values()]) == [
         "",
         "C-000002 has USD 600.00 unpaid, which is not this amount.",
@@ -91,7 +92,7 @@ def test_importing_a_statement_twice_changes_nothing(at, tmp_path):
 def test_the_value_time_decides_who_was_late_and_not_the_time_of_the_import(at):
     at(DUE, lambda tx: collect_calls(tx, Step(name="collect_calls", case="M-0001")))
     credits = [credit("1", "1000", "C-000001", value_time=DUE), credit("2", "600", "C-000002", value_time=DUE + MINUTE)]
-    at(DUE + 30 * MINUTE, lambda tx: payments.take_in(tx, credits))
+    at(DUE + 30 * MINUTE, lambda tx: intake.take_in(tx, credits))
     standing = at(DUE, lambda tx: {case.member: case.status for case in tx.ledger.cases.values()})
     assert standing == {"BRVO": "stood-down", "CHRL": "potential"}
     assert at(DUE, lambda tx: [e.data["late"] for e in tx.journal() if e.event == "payment.received"]) == [["2"]]
@@ -117,8 +118,8 @@ def imported(rows):
 HALF = {
     "by hand": RecordPayment(call="C-000001", amount="500", reference="fed-1").apply,
     "imported": imported("FED-1,500.00,C-000001,no"),
-    "fetched": lambda tx: payments.take_in(tx, [credit("FED-1", "500", "C-000001")]),
-    "fetched under another id": lambda tx: payments.take_in(
+    "fetched": lambda tx: intake.take_in(tx, [credit("FED-1", "500", "C-000001")]),
+    "fetched under another id": lambda tx: intake.take_in(
         tx, [credit("77", "500", "C-000001", bank_references=["FED-1"])]
     ),
 }
@@ -140,7 +141,7 @@ def test_half_of_a_call_counts_once_however_it_is_heard_of(at, first):
 def test_another_amount_under_a_known_reference_is_left_for_an_operator(at, later, references):
     at(NOTICED, RecordPayment(call="C-000001", amount="400", reference="W1").apply)
     credits = [credit(later, "600", "C-000001", bank_references=references)]
-    said = [at(NOTICED, lambda tx: payments.take_in(tx, credits)).message for _ in range(2)]
+    said = [at(NOTICED, lambda tx: intake.take_in(tx, credits)).message for _ in range(2)]
     assert said == ["0 matched, 1 left to match, 0 seen before.", "0 matched, 0 left to match, 1 seen before."]
     assert at(NOTICED, lambda tx: (unpaid(tx), list(tx.all(Payment).values())[-1].why_unmatched)) == (
         [600_00, 600_00],
@@ -152,7 +153,7 @@ def test_equal_parts_of_one_batch_are_two_payments(at):
     at(NOTICED, RecordPayment(call="C-000001", amount="400", reference="W1").apply)
     for part, call in (("T1", "C-000001"), ("T2", "C-000002")):
         credits = [credit(part, "600", call, bank_references=[part, "BATCH"])]
-        at(NOTICED, partial(payments.take_in, credits=credits))
+        at(NOTICED, partial(intake.take_in, credits=credits))
     assert at(NOTICED, unpaid) == [0, 0]
 
 
