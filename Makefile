@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLER ?= $(BIN)/pip
-SOURCE := desk drills worker.py hosting workflows activities store playbook
+SOURCE := desk drills worker.py hosting workflows activities store playbook verifier
 
 SEEDS ?= 200
 

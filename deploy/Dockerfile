@@ -8,6 +8,7 @@ COPY drills drills
 COPY hosting hosting
 COPY playbook playbook
 COPY store store
+COPY verifier verifier
 COPY workflows workflows
 # constraints.txt pins every version.
 # hadolint ignore=DL3013

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import get_args
 
 from activities.upkeep import roster
-from hosting.installation import decision_on
-from playbook.decisions import SignedDecision, Verdict
+from hosting.installation import unsigned_decision
+from playbook.decisions import SignedDecision, Verdict, Via, signed
 from playbook.edition import Committee, Edition, Officer
 from playbook.gates import Gate
 from playbook.roster import Person, Role
@@ -46,6 +46,7 @@ class Cast:
         """As few decisions as settle the gate: the input that it needs, then the ayes, then the noes."""
         electorate, quorum = tx.electorate, gate.quorum
         people = [p for p in electorate.awaited(gate) if p.id not in silent and p.key == public_key(self.key(p.id))]
+        via: Via = "script" if tx.realm.kind == "drill" else "personal-key"
         decisions = []
         for person in sorted(people, key=lambda p: (not set(p.roles) & set(quorum.input), not favours(p))):
             if not (offices := electorate.offices_open_to(gate, person)):
@@ -54,7 +55,9 @@ class Cast:
             heard = any(vote.office == offices[0] for vote in gate.votes)
             if electorate.outcome(gate) == "open" and not (verdict == "input" and heard):
                 reason = {"approve": "", "reject": "Scripted objection", "input": "Scripted input"}[verdict]
-                signed = decision_on(tx, gate, person, self.key(person.id), verdict, reason, offices[0])
-                gate = electorate.cast(gate, signed.decision, signed.key, tx.now, tx.wall_time)
-                decisions.append(signed)
+                vote = signed(
+                    unsigned_decision(tx, gate, person, via, verdict, reason, offices[0]), self.key(person.id)
+                )
+                gate = electorate.cast(gate, vote.decision, vote.key, tx.now, tx.wall_time)
+                decisions.append(vote)
         return decisions

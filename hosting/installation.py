@@ -19,7 +19,7 @@ from activities.runtime.relay import Relay
 from hosting.home import home_of
 from hosting.settings import Settings
 from hosting.temporal import connect
-from playbook.decisions import Decision, SignedDecision, Verdict, signed
+from playbook.decisions import Decision, SignedDecision, Verdict, Via, signed
 from playbook.edition import Office
 from playbook.gates import Gate
 from playbook.model import Refusal
@@ -96,7 +96,22 @@ def decision_on(
     digest: str | None = None,
     console: bool = False,
 ) -> SignedDecision:
-    """Sign a decision over the proposal that was read. Without `office`, the first in which the person can vote."""
+    """Sign a decision over the proposal that was read."""
+    via: Via = "console" if console else "personal-key"
+    return signed(unsigned_decision(tx, gate, person, via, verdict, reason, office, digest), key)
+
+
+def unsigned_decision(
+    tx: Transaction,
+    gate: Gate,
+    person: Person,
+    via: Via,
+    verdict: Verdict,
+    reason: str = "",
+    office: Office | None = None,
+    digest: str | None = None,
+) -> Decision:
+    """Without `office`, the first in which the person can vote."""
     quorum = gate.quorum
     deciding = (*quorum.officers, *quorum.committees)
     preferred = (*quorum.input, *deciding) if verdict == "input" else (*deciding, *quorum.input)
@@ -104,7 +119,7 @@ def decision_on(
     held = [each for each in preferred if each in free] + [each for each in preferred if each in person.roles]
     if len(reason) > 2000:
         raise Refusal("The reason is longer than 2,000 characters.")
-    decision = Decision(
+    return Decision(
         realm=tx.realm.id,
         workflow=gate.case,
         gate=gate.id,
@@ -113,9 +128,9 @@ def decision_on(
         office=office or (held or preferred)[0],
         verdict=verdict,
         reason=reason,
-        via="console" if console else "personal-key",
+        via=via,
+        seen=tx.head,
     )
-    return signed(decision, key)
 
 
 async def join(settings: Settings, store: Store) -> Installation:

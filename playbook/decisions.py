@@ -1,15 +1,24 @@
 """A decision that proves itself: signed over the installation, the workflow, the gate and the exact proposal."""
 
+from operator import not_
 from typing import Annotated, Literal
 
 from pydantic import Field, ValidationError
 
 from playbook.edition import Office
 from playbook.model import Frozen, Refusal
-from playbook.signatures import PrivateKey, is_signed, public_key, sign
+from playbook.passkeys import Assertion, Base64Url, holds
+from playbook.signatures import PrivateKey, public_key, sign
 
 Verdict = Literal["approve", "reject", "input"]
 Name = Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+Via = Literal["personal-key", "passkey", "console", "script"]
+MEANS: dict[str, str] = {
+    "personal-key": "by personal key",
+    "passkey": "by passkey",
+    "console": "on the console",
+    "script": "scripted",
+}
 LARGEST_DECISION = 16_000
 
 
@@ -23,17 +32,20 @@ class Decision(Frozen):
     office: Office
     verdict: Verdict
     reason: Annotated[str, Field(max_length=2000)] = ""
-    via: Literal["personal-key", "console"] = "personal-key"
+    via: Via = "personal-key"
+    seen: Annotated[str, Field(pattern=r"^([0-9]{1,15}:[0-9a-f]{64})?$", exclude_if=not_)] = ""
+    """The number and hash of the journal's last entry. Signing it fixes all that came before, the rules included."""
 
 
 class SignedDecision(Frozen):
     decision: Decision
     key: Name
-    signature: Name
+    signature: Name | Base64Url
+    assertion: Assertion | None = Field(default=None, exclude_if=not_)
 
     @property
     def is_genuine(self) -> bool:
-        return is_signed(self.key, "decision", self.decision, self.signature)
+        return holds(self.key, "decision", self.decision, self.signature, self.assertion)
 
 
 def signed(decision: Decision, key: PrivateKey) -> SignedDecision:

@@ -1,12 +1,12 @@
 """A gate stays shut until its quorum signs. Time never opens it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, get_args
 
 from playbook.calendar import Instant
-from playbook.decisions import Decision, Verdict
+from playbook.decisions import MEANS, Decision, Verdict
 from playbook.edition import Committee, GateName, Office, Quorum
 from playbook.model import Frozen, Record, Refusal
 from playbook.roster import Person, holder
@@ -40,6 +40,10 @@ class Vote(Frozen):
     key: str
     at: Instant
     wall_time: Instant
+
+    @property
+    def means(self) -> str:
+        return MEANS[self.via]
 
 
 class Awaited(Record):
@@ -85,6 +89,8 @@ class Electorate:
     roster: Mapping[str, Person]
     quorums: Mapping[Committee, int]
     """Where a committee's quorum is not a majority of its seats."""
+    personal: Collection[GateName] = ()
+    """Gates that take no vote which the console signed."""
 
     def seats(self, committee: Committee) -> int:
         return sum(committee in person.roles for person in self.roster.values())
@@ -103,6 +109,7 @@ class Electorate:
         def stands(vote: Vote) -> bool:
             person = self.roster[vote.person]
             gone = person.revoked or vote.key in person.old_keys or person.firm in gate.recused
+            gone |= vote.via == "console" and gate.name in self.personal
             return not gone and holder(person, vote.office, self.roster) is not None
 
         return [vote for vote in gate.votes if gate.state != "open" or stands(vote)]
@@ -150,6 +157,8 @@ class Electorate:
         seat = self.seat(gate, self.roster[decision.person], decision.office)
         if gate.state != "open":
             raise Refusal(f"{gate.id} is already {gate.state}.")
+        if decision.via == "console" and gate.name in self.personal:
+            raise Refusal(f"Personal signature: {gate.id} takes a passkey or a key file. The console cannot sign it.")
         if decision.verdict != "approve" and not decision.reason.strip():
             raise Refusal("Give a reason: a rejection or a body's input is recorded with one.")
         if decision.verdict == "input" and decision.office not in gate.quorum.input:

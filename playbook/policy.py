@@ -1,15 +1,22 @@
 """What the plan leaves to the clearinghouse."""
 
 from datetime import timedelta
+from operator import not_
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from playbook.calendar import Calendar
 from playbook.edition import Committee, Count, GateName, Quorum
 from playbook.model import Frozen
 
 Minutes = Annotated[int, Field(ge=1, le=100_000)]
+GUARDS: tuple[GateName, ...] = ("roster",)
+"""Whoever passes these could give themselves a key for any other gate, so they are personal if any is."""
+
+
+def _guarded(gates: tuple[GateName, ...]) -> tuple[GateName, ...]:
+    return tuple(dict.fromkeys((*gates, *GUARDS))) if gates else ()
 
 
 class Policy(Frozen):
@@ -17,6 +24,8 @@ class Policy(Frozen):
     gates: dict[GateName, Quorum] = Field(default_factory=dict)
     """Takes the place of the edition's quorum, for gates on which the plan names nobody."""
     quorums: dict[Committee, Count] = Field(default_factory=dict)
+    personal_signatures: Annotated[tuple[GateName, ...], AfterValidator(_guarded), Field(exclude_if=not_)] = ()
+    """Gates on which only a passkey or a key file counts, and the console's key signs for nobody."""
     response_minutes: Minutes = 60
     """How long a gate or a task may wait before it is escalated."""
     targets: dict[GateName, Minutes] = Field(default={"declare": 30, "release-cftc-notice": 15})

@@ -1,11 +1,15 @@
 """Who may sign what."""
 
 from collections.abc import Mapping
+from operator import not_
 from typing import Literal
+
+from pydantic import Field
 
 from playbook.edition import Office
 from playbook.members import Id
 from playbook.model import Record, Refusal
+from playbook.passkeys import Passkey
 
 Role = Literal[Office, "member", "facilitator", "auditor"]
 
@@ -26,6 +30,12 @@ class Person(Record):
     revocations: int = 0
     """How often they were revoked. A console session ends when it changes."""
     old_keys: tuple[str, ...] = ()
+    passkeys: tuple[Passkey, ...] = Field(default=(), exclude_if=not_)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """All with which they can sign in person."""
+        return (*filter(None, [self.key]), *(passkey.name for passkey in self.passkeys))
 
 
 def holder(person: Person, role: Role, roster: Mapping[str, Person]) -> Person | None:
@@ -44,7 +54,8 @@ def signer(person_id: str, key: str, via: str, roster: Mapping[str, Person], con
     person = roster.get(person_id)
     if person and key in person.old_keys:
         raise Refusal(f"This key of {person_id} has been revoked. Sign with the key that is enrolled now.")
-    if not person or key != (console_key if via == "console" else person.key):
+    own = person and key in person.keys and key.startswith("passkey:") == (via == "passkey")
+    if not person or not (key == console_key if via == "console" else own):
         raise Refusal(f"Unknown key: the roster does not hold it for {person_id}. See `dmp roster list`.")
     if person.revoked:
         raise Refusal(f"The key of {person_id} has been revoked.")

@@ -49,5 +49,10 @@ def is_signed(key: str, purpose: str, document: Any, signature: str) -> bool:
     return True
 
 
+def challenge(purpose: str, document: Any) -> bytes:
+    """What a passkey signs: the digest of what a key file would sign."""
+    return hashlib.sha256(_message(purpose, document)).digest()
+
+
 def _message(purpose: str, document: Any) -> bytes:
     return f"dmp-{purpose}\n".encode() + canonical(document)

@@ -82,7 +82,7 @@ def verify(content: bytes, expected_key: str | None = None) -> Backup:
     rows = {name: [json.loads(line) for line in dump.splitlines()] for name, dump in dumps.items()}
     lines = [row["line"] for row in rows.get("journal", ())]
     try:
-        journal = audit.verify("\n".join([*lines, manifest.seal]).encode(), expected_key)
+        journal = audit.verify_signatures("\n".join([*lines, manifest.seal]).encode(), expected_key)
     except audit.Broken as broken:
         raise Refusal(f"The backup's journal does not verify. {broken}") from None
     if not is_signed(journal.key, "backup", manifest, signed.signature):

@@ -11,6 +11,7 @@ from playbook.model import Frozen
 from playbook.signatures import PrivateKey, canonical, public_key, sign
 
 GENESIS = "0" * 64
+FORMAT = 2
 
 
 class Entry(Frozen):
@@ -28,6 +29,8 @@ class Entry(Frozen):
     """From, to and amount of all that the transaction moved, on its last entry."""
     previous: str = GENESIS
     hash: str = ""
+    format: int = Field(default=1, exclude_if=lambda number: number == 1)
+    """Which checks the entry allows. Those of version 0.1.0 do not name it."""
 
 
 class Seal(Frozen):

@@ -27,7 +27,7 @@ from playbook.records import Call, Case, Period, Recovery, Rules
 from playbook.roster import Person
 from store import schema
 from store.cache import BALANCES, Cache, R
-from store.journal import Entry, chained
+from store.journal import FORMAT, Entry, chained
 from store.records import Book, Realm
 
 _records = schema.records.c
@@ -136,7 +136,7 @@ class Transaction:
 
     @property
     def electorate(self) -> Electorate:
-        return Electorate(self.all(Person), self.realm.policy.quorums)
+        return Electorate(self.all(Person), self.realm.policy.quorums, self.realm.policy.personal_signatures)
 
     @property
     def book(self) -> Book:
@@ -182,8 +182,20 @@ class Transaction:
                 event=event,
                 summary=summary,
                 data=to_jsonable_python(data),
+                format=FORMAT,
             )
         )
+
+    @property
+    def head(self) -> str:
+        """The number and hash of the last entry that is saved."""
+        return f"{self._head.seq}:{self._head.hash}"
+
+    def has_had(self, head: str) -> bool:
+        """Whether the journal once ended there. After a restore, it may not have."""
+        seq, _, own = head.partition(":")
+        line = self.connection.scalar(sa.select(schema.journal.c.line).where(schema.journal.c.seq == int(seq)))
+        return bool(line) and json.loads(line)["hash"] == own
 
     def lines(self, after: int = 0, case: str | None = None) -> list[str]:
         journal = schema.journal.c

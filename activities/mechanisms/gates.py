@@ -79,7 +79,8 @@ def ask(
 def _open(tx: Transaction, gate: Gate) -> None:
     tx.put(gate)
     needs, section = tx.electorate.describe(gate.quorum), gate.quorum.section
-    facts = gate.model_dump(mode="json", include={"name", "quorum", "proposal", "digest", "due", "proposer", "recused"})
+    shown = {"name", "quorum", "proposal", "digest", "due", "proposer", "recused", "excluded"}
+    facts = gate.model_dump(mode="json", include=shown)
     tx.note("gate.opened", section, gate.case, f"Proposed: {gate.proposal.title} ({needs})", gate=gate.id, **facts)
     notices.tell(tx, gate.case, section, "gate-request", tx.electorate.awaited(gate), gate=gate, needs=needs)
 
@@ -122,6 +123,10 @@ def _cast(tx: Transaction, case: str, signed: SignedDecision) -> Gate:
     gate = next((each for each in gates if each.id == decision.gate), None)
     if not gate or (gate.digest != decision.proposal and any(each.digest == decision.proposal for each in gates)):
         raise Refusal(f"It was made for another gate: {case} has no gate {decision.gate} with that proposal.")
+    if decision.seen and not tx.has_had(decision.seen):
+        raise Refusal("It was signed over a journal that this store does not hold, as after a restore. Sign it anew.")
+    if decision.via == "script" and tx.realm.kind != "drill":
+        raise Refusal("A script signs only in a drill.")
     signer(decision.person, signed.key, decision.via, tx.all(Person), tx.realm.key)
     return tx.electorate.cast(gate, decision, signed.key, tx.now, tx.wall_time)
 

@@ -55,14 +55,14 @@ class Enroll(Motion):
             raise Refusal("Give at least one role, or the person for whom they deputize.")
         replaced = (before.key,) if before.key and before.key != key else ()
         details = self.model_dump(include={"name", "firm", "deputy_for", "email", "subject"})
-        details["revocations"] = before.revocations
+        details |= {"revocations": before.revocations, "passkeys": before.passkeys}
         return Person(id=self.person, roles=self.role, key=key, old_keys=before.old_keys + replaced, **details)
 
     def interested(self) -> tuple[str, ...]:
         return (self.person,)
 
     def proposal(self, tx: Transaction) -> Proposal:
-        entry = self.entry(tx).model_dump(exclude={"old_keys", "revoked", "revocations"}) | {
+        entry = self.entry(tx).model_dump(exclude={"old_keys", "revoked", "revocations", "passkeys"}) | {
             "roles": ", ".join(self.role) or "none"
         }
         rows = [(name.replace("_", " "), value) for name, value in entry.items() if value]
@@ -90,8 +90,8 @@ class Revoke(Action):
 
     def apply(self, tx: Transaction) -> Done:
         person = tx.get(Person, self.person)
-        old_keys = person.old_keys + ((person.key,) if person.key else ())
-        revoked = person.but(revoked=True, revocations=person.revocations + 1, key=None, old_keys=old_keys)
+        old_keys = person.old_keys + person.keys
+        revoked = person.but(revoked=True, revocations=person.revocations + 1, key=None, passkeys=(), old_keys=old_keys)
         record(tx, revoked, f"{person.id} is revoked: {self.reason}")
         for gate in list(tx.all(Gate).values()):
             if gate.state == "open" and len(counted := tx.electorate.counted(gate)) < len(gate.votes):

@@ -23,7 +23,9 @@ def listening(port: int, host: str = "127.0.0.1") -> socket.socket:
 
 
 def url_of(listener: socket.socket) -> str:
+    """A browser takes passkeys for `localhost`, and for no bare address."""
     host, port = listener.getsockname()[:2]
+    host = "localhost" if host == "127.0.0.1" else host
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 

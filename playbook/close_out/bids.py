@@ -1,24 +1,26 @@
 """A sealed bid that proves itself, and the auction that holds it (§3.5)."""
 
 from decimal import Decimal
+from operator import not_
 from typing import Annotated, Literal
 
 from pydantic import Field, ValidationError
 
 from playbook.calendar import Instant
 from playbook.close_out.auction import WHOLE, Award, Bid, Percent, Pricing
-from playbook.decisions import LARGEST_DECISION, Name
+from playbook.decisions import LARGEST_DECISION, Name, Via
 from playbook.members import Origin
 from playbook.model import Frozen, Record, Refusal
 from playbook.money import Money, Price
-from playbook.signatures import digest, is_signed
+from playbook.passkeys import Assertion, Base64Url, holds
+from playbook.signatures import digest
 
 
 class SealedBid(Bid):
     realm: Name
     auction: Name
     person: Name
-    via: Literal["personal-key", "console"] = "personal-key"
+    via: Via = "personal-key"
     salt: Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
     """So that nobody finds the ask by trying amounts against the digest."""
 
@@ -26,11 +28,12 @@ class SealedBid(Bid):
 class SignedBid(Frozen):
     bid: SealedBid
     key: Name
-    signature: Name
+    signature: Name | Base64Url
+    assertion: Assertion | None = Field(default=None, exclude_if=not_)
 
     @property
     def is_genuine(self) -> bool:
-        return is_signed(self.key, "bid", self.bid, self.signature)
+        return holds(self.key, "bid", self.bid, self.signature, self.assertion)
 
     @property
     def receipt(self) -> str:

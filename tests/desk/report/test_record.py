@@ -120,7 +120,7 @@ def test_a_vote_shows_its_reason_and_whether_it_came_by_the_console(tx):
     tx.put(gate.but(votes=(gate.votes[0].but(via="console", reason="<b>Checked</b>"),)))
     text = words(report_html(tx), "decisions")
     assert "cro approved as cro, on the console, 16:00 <b>Checked</b>" in text
-    assert "legal approved as legal, by personal key" in text
+    assert "legal approved as legal, scripted" in text
 
 
 def test_a_live_store_s_page_does_not_say_drill_and_an_unconfirmed_loss_is_not_covered(tx):

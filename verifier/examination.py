@@ -1,0 +1,118 @@
+"""The whole examination of a journal, and what it has proved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+from verifier import chain, stamps
+from verifier.acts import Acts
+from verifier.bids import Bids
+from verifier.chain import Broken, Entry, judging, require
+from verifier.gates import Gates
+from verifier.people import People
+from verifier.rules import Rules
+from verifier.signatures import holds
+
+if TYPE_CHECKING:
+    from cryptography.x509 import Certificate
+
+
+@dataclass(frozen=True)
+class Sealed:
+    realm: str
+    kind: str
+    entries: int
+    decisions: int
+    key: str
+
+
+@dataclass(frozen=True)
+class Signer:
+    person: str
+    means: str
+    key: str
+    signatures: int
+
+
+@dataclass(frozen=True)
+class Proof(Sealed):
+    gates: int
+    acts: int
+    old_entries: int
+    """How many lines, from the first, are in the format of version 0.1.0."""
+    unlisted_gates: list[str]
+    signers: list[Signer]
+    witnessed: int
+    """The last line that someone's personal signature fixes."""
+    stamps: stamps.Stamps
+
+
+def intact(content: bytes, expected_key: str | None = None) -> tuple[list[Entry], Sealed]:
+    """The chain, the seal, and each decision's signature."""
+    entries, sealing_key = chain.read(content)
+    if not entries or entries[0].event != "store.founded":
+        raise Broken(1, "is not the founding of a store, with which every journal begins.")
+    with judging(entries[0]):
+        realm, kind, key = (entries[0].data[name] for name in ("realm", "kind", "key"))
+    decisions = 0
+    for entry in entries[1:]:
+        with judging(entry):
+            require(entry.event != "store.founded", "a store is founded once.")
+            if entry.event == "store.key-changed":
+                key = entry.data["key"]
+            elif entry.event == "gate.vote":
+                require(holds("decision", entry.data["signed"]), "the decision's signature does not hold.")
+                decisions += 1
+    if sealing_key != key or expected_key not in (None, key):
+        raise Broken(len(entries) + 1, f"is sealed with another key than expected: {sealing_key}")
+    return entries, Sealed(realm, kind, len(entries), decisions, key)
+
+
+def examine(
+    content: bytes, key: str | None = None, roots: "Sequence[Certificate]" = (), earlier: Sequence[Entry] = ()
+) -> Proof:
+    """Raises `Broken` for the first line that is wrong.
+
+    `key` must have sealed it, `roots` are those of time-stamping authorities, and it must extend `earlier`.
+    """
+    entries, sealed = intact(content, key)
+    chain.extends(entries, earlier)
+    with judging(entries[0]):
+        people, rules = People(entries[0].data), Rules(entries[0].data)
+    gates, bids = Gates(people, rules), Bids(people)
+    acts = Acts(gates)
+    for _, group in groupby(entries, key=lambda entry: entry.wall_time):
+        transaction = list(group)
+        for entry in transaction:
+            with judging(entry):
+                for follower in (acts, people, rules, gates, bids):
+                    follower.hear(entry)
+        for entry in transaction:
+            if entry.event == "gate.vote":
+                with judging(entry):
+                    gates.has_its_verdict(entry)
+    return Proof(
+        **vars(sealed),
+        gates=sum(gate.state in ("approved", "rejected") for gate in gates.all.values()),
+        acts=acts.count,
+        old_entries=sum(entry.format == 1 for entry in entries),
+        unlisted_gates=sorted(gates.unlisted),
+        signers=[Signer(*who, count) for who, count in sorted(people.signed.items())],
+        stamps=stamps.check(entries, roots),
+        witnessed=_witnessed(entries),
+    )
+
+
+def _witnessed(entries: Sequence[Entry]) -> int:
+    """A decision is signed over the journal as it stood, so nothing before it can change without its signer."""
+    last = 0
+    for entry in entries:
+        if entry.event == "gate.vote" and (decision := entry.data["signed"]["decision"]).get("seen"):
+            with judging(entry):
+                number, _, head = decision["seen"].partition(":")
+                unchanged = 0 < int(number) < entry.seq and entries[int(number) - 1].hash == head
+                signer = decision["person"]
+                require(unchanged, f"{signer} signed over another history: a line up to {number} was rewritten since.")
+                last = last if decision["via"] in ("console", "script") else max(last, int(number))
+    return last

@@ -1,0 +1,50 @@
+"""The roster and the installation's key as they stand at each line, and who has signed by which means."""
+
+from collections import Counter
+
+from verifier.chain import Entry, require
+from verifier.signatures import Json, holds, passkey_name
+
+MEANS = {"personal-key": "key file", "passkey": "passkey", "console": "console", "script": "script"}
+
+
+class People:
+    def __init__(self, founding: Json) -> None:
+        self.realm: str = founding["realm"]
+        self.is_drill: bool = founding["kind"] == "drill"
+        self.key: str = founding["key"]
+        """The installation's. It seals the journal, and signs for whoever is signed in on the console."""
+        self.roster: dict[str, Json] = {}
+        self.signed: Counter[tuple[str, str, str]] = Counter()
+        """Signatures by person, means and key."""
+
+    def hear(self, entry: Entry) -> None:
+        if entry.event == "roster.changed":
+            self.roster[entry.data["person"]["id"]] = entry.data["person"]
+        elif entry.event == "store.key-changed":
+            self.key = entry.data["key"]
+
+    def holder(self, person: str, office: str) -> Json | None:
+        """In whose name someone holds an office: their own, or that of the one for whom they deputize."""
+        own = self.roster[person]
+        return next((p for p in (own, self.roster.get(own["deputy_for"])) if p and office in p["roles"]), None)
+
+    def seats(self, committee: str) -> int:
+        return sum(committee in person["roles"] for person in self.roster.values())
+
+    def trusts(self, person: str, key: str, via: str) -> None:
+        """The roster must hold this key for this person now."""
+        require(person in self.roster, f"{person} is not on the roster.")
+        own = self.roster[person]
+        require(not own["revoked"] and key not in own["old_keys"], f"the key of {person} was revoked by then.")
+        require(via != "script" or self.is_drill, "a script signs only in a drill.")
+        theirs = {"console": [self.key], "passkey": map(passkey_name, own.get("passkeys", ()))}.get(via, [own["key"]])
+        require(key in theirs, f"the roster does not hold this key for {person}.")
+        self.signed[person, MEANS[via], key] += 1
+
+    def signed_here(self, purpose: str, signed: Json) -> Json:
+        """The decision or bid, if its signature holds and it was made for this installation."""
+        require(holds(purpose, signed), f"the {purpose}'s signature does not hold.")
+        content: Json = signed[purpose]
+        require(content["realm"] == self.realm, f"the {purpose} was signed for another installation or drill.")
+        return content
