@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLER ?= $(BIN)/pip
 SOURCE := desk drills worker.py hosting workflows activities store playbook verifier
+# The rules, the steps without a server, what releases hold us to, and one recorded default played to its end.
+QUICK := tests/playbook tests/activities --ignore tests/activities/outside tests/workflows/test_in_sight.py \
+	tests/upgrades/test_surface.py tests/upgrades/test_upgrades.py
 
 SEEDS ?= 200
 
-.PHONY: install drill test lint simulate benchmarks fixtures
+.PHONY: install drill test test-quick lint simulate benchmarks fixtures
 
 install: .venv/installed
 
@@ -22,6 +25,9 @@ drill: install
 
 test: .venv/tools
 	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
+
+test-quick: .venv/tools
+	$(BIN)/pytest --quiet --exitfirst --numprocesses logical --dist loadfile $(QUICK)
 
 lint: .venv/tools
 	$(BIN)/ruff check .

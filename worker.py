@@ -29,7 +29,9 @@ log = structlog.get_logger()
 
 
 def workflow_runner() -> SandboxedWorkflowRunner:
-    return SandboxedWorkflowRunner(restrictions=SandboxRestrictions.default.with_passthrough_all_modules())
+    """`workflows/` runs in the sandbox, which refuses clocks, chance and I/O. The layers below are imported once."""
+    below = ("activities", "store", "playbook")
+    return SandboxedWorkflowRunner(restrictions=SandboxRestrictions.default.with_passthrough_modules(*below))
 
 
 @asynccontextmanager

@@ -12,9 +12,10 @@ from playbook.close_out.orders import SwapReport
 from playbook.close_out.plan import CloseOut
 from playbook.close_out.trades import QUANTITY, SYMBOL, Deal, Trade, reversed_
 from playbook.ledger import MARKET, ROUNDING, account, added
-from playbook.members import Origin
+from playbook.members import ORIGINS, Origin
 from playbook.model import Refusal
 from playbook.money import Cents
+from playbook.portfolios import Portfolio
 from playbook.positions import margined, net_by_symbol
 from playbook.products.terms import terms_for
 from playbook.products.venue_rules import check_taker, swap_notional
@@ -124,7 +125,7 @@ class Desk:
             theirs = deal.changes.filter(pl.col("member") != self.case.member)
             net = theirs.group_by("member", "origin", "symbol").agg(QUANTITY.sum()).sort(pl.all())
             for (member,), rows in net.partition_by("member", as_dict=True).items():
-                cash = sum(deal.cash.get(f"{member}/{origin}", 0) for origin in ("house", "customer"))
+                cash = sum(deal.cash.get(Portfolio(member, origin).key, 0) for origin in ORIGINS)
                 each[str(member)] = {"what": what, "changes": rows.to_dicts(), "cash": cash}
         notices.send(self.tx, self.number, "3.5", "close-out-trade", each)
 

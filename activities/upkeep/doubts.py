@@ -8,6 +8,7 @@ import polars as pl
 from playbook.books import Books
 from playbook.close_out.trades import Trade
 from playbook.model import Refusal
+from playbook.portfolios import Portfolio
 from playbook.positions import margined
 from playbook.products.happenings import Happening
 from store.transaction import Transaction
@@ -65,5 +66,5 @@ def repositioned(tx: Transaction, books: Books) -> str:
     old, new = _in_default(tx, tx.positions), _in_default(tx, books.positions)
     both = pl.concat([new, old.with_columns(-pl.col("quantity"))])
     changes = both.group_by("member", "origin", "symbol").agg(pl.col("quantity").sum()).sort(pl.all())
-    moved = [f"{member}/{origin} {lots:+,} {symbol}" for member, origin, symbol, lots in changes.iter_rows() if lots]
+    moved = [f"{Portfolio(*owner)} {lots:+,} {symbol}" for *owner, symbol, lots in changes.iter_rows() if lots]
     return _naming("It changes positions in default with no close-out", moved)

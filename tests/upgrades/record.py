@@ -20,6 +20,7 @@ from playbook.signatures import PrivateKey
 from store import backup
 from store.journal import sealed
 from tests.installations import installed, nameless, own_stage
+from tests.upgrades.surface import surface
 
 HERE = Path(__file__).parent
 VERSION = tomllib.loads((HERE.parents[1] / "pyproject.toml").read_text())["project"]["version"]
@@ -77,6 +78,7 @@ async def of_a_live_store(folder):
 async def record(folder):
     files, recorded = await of_a_drill(folder / "drill")
     files["histories.json.gz"] = json.dumps([*recorded, *await of_a_live_store(folder / "live")]).encode()
+    files["surface.json.gz"] = json.dumps(surface()).encode()
     for name, content in files.items():
         for private in (f"@{socket.gethostname()}", str(HERE.parents[1]), str(folder)):
             assert private.encode() not in content, f"{name} would hold {private}"

@@ -91,6 +91,16 @@ ADMITTED = {
 }
 """Every route, and who gets past its guard. The gate asked for recuses BRVO and CHRL; the notice is BRVO's."""
 
+ASKED_BY = {
+    "operator president head-of-clearing cro": "propose-close-out",
+    "operator member": "accept-transfer refuse-transfer decline-auction volunteer",
+    "member": "place-bid confirm-test send-drill-wire",
+    "facilitator": """begin-drill pause-clock run-clock jump-clock invite-person invite-member inject-default
+        inject-price-move inject-missed-payment inject-absence inject-wire-outage inject-failed-auction add-finding
+        withdraw-finding compare-with-test ask-for-sign-off""",
+}
+"""Who may ask for which action, stated apart from the actions' own `roles`. Any other is the operator's alone."""
+
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def world(tmp_path_factory):
@@ -118,8 +128,9 @@ async def ids(world):
 
 def who_may(action):
     roles = {person.id: {"cfo"} if person.deputy_for else set(person.roles) for person in PEOPLE}
-    staff = {person for person in INSIDERS if roles[person] & set(action.roles)}
-    return staff | (MEMBERS if "member" in action.roles else set())
+    allowed = next((set(its.split()) for its, verbs in ASKED_BY.items() if action.verb in verbs.split()), {"operator"})
+    staff = {person for person in INSIDERS if roles[person] & allowed}
+    return staff | (MEMBERS if "member" in allowed else set())
 
 
 async def test_every_route_admits_just_its_roles(world):
