@@ -19,6 +19,7 @@ from hosting.home import open_store
 from hosting.installation import Installation, join
 from hosting.logs import configure_logs
 from hosting.settings import Settings, load_settings
+from hosting.stamping import keep_stamping
 from hosting.temporal import require_namespace
 from playbook.model import Refusal
 from store.database import Store
@@ -54,10 +55,12 @@ async def working(
     )
     async with worker:
         relaying = asyncio.create_task(installation.relay.keep_sending())
+        stamping = asyncio.create_task(keep_stamping(installation.store, outside))
         try:
             yield worker
         finally:
             relaying.cancel()
+            stamping.cancel()
 
 
 async def serve(settings: Settings, store: Store) -> None:

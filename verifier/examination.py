@@ -37,6 +37,8 @@ class Signer:
 
 @dataclass(frozen=True)
 class Proof(Sealed):
+    extends: int
+    """The entries of the earlier export, if one was given."""
     gates: int
     acts: int
     old_entries: int
@@ -94,6 +96,7 @@ def examine(
                     gates.has_its_verdict(entry)
     return Proof(
         **vars(sealed),
+        extends=len(earlier),
         gates=sum(gate.state in ("approved", "rejected") for gate in gates.all.values()),
         acts=acts.count,
         old_entries=sum(entry.format == 1 for entry in entries),

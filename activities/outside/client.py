@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from activities.outside import contract
+from activities.outside import contract, timestamps
 from activities.outside.delivery import Delivery, marked_as_drill
 from activities.outside.endpoints import SERVICES, Endpoints, Service
 from activities.outside.failures import Declined, Unavailable
@@ -57,6 +57,13 @@ class Outside:
     def reports_credits(self) -> bool:
         return self._endpoints.clearing_url is not None
 
+    @property
+    def stamps(self) -> bool:
+        return self._endpoints.timestamp_url is not None and not self._drill
+
+    async def stamp(self, content: bytes) -> bytes:
+        return await timestamps.stamp(self._web, self._endpoints.timestamp_url or "", content)
+
     async def call(self, request: Request, key: str) -> Reply:
         """Raises Unavailable or Declined. However often it is sent under one key, a step happens once."""
         if isinstance(request, Deliver):
@@ -98,6 +105,7 @@ class Outside:
             service: self._ask(service, "/health") for service in SERVICES if self._endpoints.url(service)
         }
         checks |= {name: channel.probe() for name, channel in self._delivery.channels.items()}
+        checks |= {"timestamp": self.stamp(b"probe")} if self.stamps else {}
         return dict(zip(checks, await asyncio.gather(*map(_problem, checks.values())), strict=True))
 
     async def aclose(self) -> None:

@@ -92,6 +92,8 @@ class Endpoints(Frozen):
     webhook_secret: SecretStr | None = None
     webhook_reaches_members: bool = False
     """The webhook is a relay that passes each message on, and no mere chat channel."""
+    timestamp_url: BaseUrl | None = None
+    """An RFC 3161 authority."""
     ca_file: FilePath | None = None
     call_timeout: Duration = timedelta(seconds=20)
 

@@ -14,7 +14,13 @@ from activities.outside.contract import DRILL_HEADER
 from activities.outside.endpoints import Endpoints
 from activities.outside.failures import Declined, Unavailable
 
-NAMES = {"clearing": "The clearing system", "venue": "The venue", "website": "The website", "webhook": "The webhook"}
+NAMES = {
+    "clearing": "The clearing system",
+    "venue": "The venue",
+    "website": "The website",
+    "webhook": "The webhook",
+    "timestamp": "The time-stamping authority",
+}
 
 _PASSING = {408, 409, 425, 429}
 """409 is how a far end says that the same key is still in progress."""
@@ -64,7 +70,7 @@ class Web:
         """Any answer at all. httpx's errors can hold the URL, so none is kept as a cause."""
         seconds = self._endpoints.call_timeout.total_seconds()
         if body is not None:
-            headers = {**headers, "Content-Type": "application/json"}
+            headers = {"Content-Type": "application/json", **headers}
         try:
             # httpx times each read, which a far end that trickles would outlast.
             async with asyncio.timeout(seconds):

@@ -1,15 +1,21 @@
 """dmp audit: the journal."""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from desk.terminal import HomeOption, Json, group, print_json, say
 from playbook.model import Refusal
 from playbook.signatures import parse_public_key
-from store import audit
 from store.journal import sealed
+from verifier import summary
+from verifier.chain import Broken
+from verifier.examination import examine, intact
+
+if TYPE_CHECKING:
+    from cryptography.x509 import Certificate
 
 app = group()
 
@@ -19,20 +25,48 @@ def verify(
     file: Annotated[Path, typer.Argument(help="An exported journal.")],
     key: Annotated[str | None, typer.Option(help="The public key that the seal must have.")] = None,
     as_json: Json = False,
+    since: Annotated[Path | None, typer.Option(metavar="EARLIER", help="An export that this one must extend.")] = None,
+    timestamp_root: Annotated[
+        list[Path] | None, typer.Option(help="The root certificate of a time-stamping authority. May be repeated.")
+    ] = None,
 ) -> None:
-    """Check a journal's chain, its seal and each decision's signature. Exits 1, naming the first wrong line."""
-    if not file.is_file():
-        raise Refusal(f"{file}: there is no such file.")
+    """Check a journal's seal, recount its gates and recompute its money. Exits 1, naming the first wrong line."""
+    content, expected = _content(file), parse_public_key(key) if key else None
+    roots = [root for path in timestamp_root or () for root in _certificates(path)]
     try:
-        found = audit.verify(file.read_bytes(), parse_public_key(key) if key else None)
-    except audit.Broken as broken:
+        earlier = intact(_content(since))[0] if since else []
+    except Broken as broken:
+        raise Refusal(f"--since: {since} is itself no intact journal. {broken}") from None
+    try:
+        proof = examine(content, expected, roots, earlier)
+    except Broken as broken:
         if as_json:
             print_json({"verified": False, "line": broken.line, "cause": str(broken)})
         typer.echo(f"{file}: {broken}", err=True)
         raise typer.Exit(1) from None
     trust = "as expected" if key else "compare it with the one that you hold, or pin it with --key"
-    text = f"Verified: {found.entries:,} entries and {found.decisions:,} signed decisions of {found.realm}."
-    say(as_json, {"verified": True, **found.model_dump()}, f"{text}\nSealed by {found.key} ({trust}).")
+    text = f"Verified: {proof.entries:,} entries and {proof.decisions:,} signed decisions of {proof.realm}."
+    lists = {"proved": summary.proved(proof), "trusted": summary.trusted(proof), "unchecked": summary.unchecked(proof)}
+    whole = f"{text}\nSealed by {proof.key} ({trust}).\n\n{summary.in_words(proof)}"
+    say(as_json, {"verified": True, **asdict(proof), **lists}, whole)
+
+
+def _content(file: Path) -> bytes:
+    if not file.is_file():
+        raise Refusal(f"{file}: there is no such file.")
+    return file.read_bytes()
+
+
+def _certificates(file: Path) -> "list[Certificate]":
+    from cryptography import x509
+
+    content = _content(file)
+    try:
+        if b"-----BEGIN" in content:
+            return x509.load_pem_x509_certificates(content)
+        return [x509.load_der_x509_certificate(content)]
+    except ValueError:
+        raise Refusal(f"--timestamp-root: {file} is not a certificate in PEM or DER form.") from None
 
 
 @app.command()
@@ -42,7 +76,9 @@ def export(
     """Write the whole journal, ending in a signed seal."""
     from desk.session import reading, settings_for
     from hosting.keys import signing_key
+    from hosting.stamping import stamp_before_writing
 
+    unstamped = stamp_before_writing(settings_for(home))
     with reading(home) as tx:
         lines, realm = tx.lines(), tx.realm
     key, expected = signing_key(settings_for(home), realm), realm.key
@@ -50,7 +86,7 @@ def export(
     say(
         as_json,
         {"file": file, "entries": len(lines), "key": expected},
-        f"Wrote {len(lines):,} entries, sealed by {expected}",
+        f"Wrote {len(lines):,} entries, sealed by {expected}\n{unstamped}".strip(),
     )
 
 

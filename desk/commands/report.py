@@ -22,10 +22,12 @@ def report(
     from desk.report.files import record_zip, write_record, write_whole
     from desk.session import reading, settings_for
     from hosting.keys import signing_key
+    from hosting.stamping import stamp_before_writing
 
     folder = out or (None if archive else Path("dmp-report"))
     if archive and (archive.is_dir() or not archive.parent.is_dir()):
         raise Refusal(f"--zip: {archive} is a folder, or is not in one that exists. Name a file.")
+    stamp_before_writing(settings_for(home))
     with reading(home) as tx:
         key = signing_key(settings_for(home), tx.realm)
         if folder:
