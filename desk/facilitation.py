@@ -15,7 +15,7 @@ from activities.drill.sign_off import compare_with
 from activities.drill.yearly_record import yearly_record
 from activities.outside.mail import Mail
 from activities.upkeep import roster
-from activities.yearly_test import signed_off
+from activities.yearly_test import figures_in, last_figures
 from desk.console import drill as pages
 from desk.console.app import create_app
 from desk.console.server import serving, url_of
@@ -58,12 +58,17 @@ class Room:
 
 
 def figures_of(previous: Path) -> Figures:
-    """Of an earlier drill: from its folder, or from its journal if it was signed off."""
+    """Of an earlier drill: from its folder, or from its journal if it was signed off.
+
+    From the live installation's folder or journal, they are those of its last test, with what became of the findings.
+    """
     if not previous.is_dir():
-        return signed_off(previous).figures
-    if not (home := Home(previous / STATE)).has_store:
-        return signed_off(previous / "journal.jsonl").figures
+        return figures_in(previous)
+    if not (home := next((each for each in map(Home, (previous / STATE, previous)) if each.has_store), None)):
+        return figures_in(previous / "journal.jsonl")
     with closing(Store(home.database_url)) as store, store.read() as tx:
+        if tx.realm.kind == "live":
+            return last_figures(tx.journal(), str(previous))
         if not tx.book.loaded_at:
             raise Refusal(f"--previous: no drill was held in {previous}.")
         return yearly_record(tx).figures

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
@@ -34,6 +34,12 @@ def mail_for(smtp: str | None, sender: str | None) -> Mail | None:
         fault = error.errors()[0]
         option = "--smtp" if fault["loc"] == ("smtp_url",) else "--mail-from"
         raise Refusal(f"{option}: {fault['msg'].removeprefix('Value error, ')}") from None
+
+
+def signed_in(tx: Transaction) -> dict[str, datetime]:
+    """Who has signed in to the console, and when they last did, by the real clock."""
+    entries = tx.journal(case="")
+    return {str(entry.data["person"]): entry.wall_time for entry in entries if entry.event == "console.session"}
 
 
 def invitation_path(folder: Path, person: str) -> Path:

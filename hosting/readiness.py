@@ -10,18 +10,20 @@ from activities.mechanisms import gates
 from activities.mechanisms.notices import counted
 from activities.outside.client import Outside
 from activities.outside.endpoints import SERVICES
-from activities.yearly_test import last_test
+from activities.yearly_test import follow_ups, last_test, last_test_with_members
 from hosting import health
 from hosting.home import home_of, open_store
 from hosting.installation import join
 from hosting.keys import signing_key
 from hosting.quorums import can_be_met
 from hosting.settings import Settings
+from hosting.stamping import unstamped_gates
 from hosting.stuck import stuck
 from hosting.temporal import require_namespace
 from playbook.calendar import day_of, spoken
 from playbook.model import Frozen, Refusal
 from playbook.roster import Person
+from playbook.yearly_test import NO_MEMBERS
 from store import schema
 from store.database import Store
 from store.terms import load_terms
@@ -47,11 +49,12 @@ async def examine(settings: Settings) -> list[Finding]:
                 realm, engine = tx.realm, "SQLite" if store.is_sqlite else "PostgreSQL"
                 found = [_found("database", f"{engine}, schema {schema.REVISION}, holding {realm.id}")]
                 stored = [_key(settings, tx), _books(settings, tx), _calendars(tx), _gates(tx)]
-                live = [_notices(settings, tx), _last_test(tx)] if realm.kind == "live" else []
+                waiting = unstamped_gates(tx)
+                live = [_notices(settings, tx), _last_test(tx), _findings(tx)] if realm.kind == "live" else []
             found += await _temporal(settings, store)
     except (Refusal, DBAPIError) as error:
         return [_found("database", "", failure=str(getattr(error, "orig", error)).strip())]
-    return [*found, *stored, *(await _integrations(settings) if live else []), *live]
+    return [*found, *stored, *(await _integrations(settings, waiting) if live else []), *live]
 
 
 async def _temporal(settings: Settings, store: Store) -> list[Finding]:
@@ -116,7 +119,7 @@ def _gates(tx: Transaction) -> Finding:
     return _found("gates", f"All {len(edition.gates)} gates of {edition.name} can be passed", " ".join(fragile))
 
 
-async def _integrations(settings: Settings) -> list[Finding]:
+async def _integrations(settings: Settings, unstamped: int) -> list[Finding]:
     async with aclosing(Outside(settings.endpoints)) as outside:
         problems = await outside.probe()
     return [
@@ -126,7 +129,15 @@ async def _integrations(settings: Settings) -> list[Finding]:
             f"{problem} Its steps would be done by hand." if (problem := problems.get(name)) else "",
         )
         for name in (*SERVICES, "mail", "webhook")
-    ]
+    ] + [_time_stamps(problems, unstamped)]
+
+
+def _time_stamps(problems: dict[str, str | None], unstamped: int) -> Finding:
+    if "timestamp" not in problems:
+        return _found("time stamps", "Not set up")
+    waiting = f"Gates that have passed since the last stamp: {unstamped:,}."
+    down = f"{problem} Nothing waits for it. {waiting}" if (problem := problems["timestamp"]) else ""
+    return _found("time stamps", f"It answers. {waiting}", down)
 
 
 def _notices(settings: Settings, tx: Transaction) -> Finding:
@@ -145,6 +156,18 @@ def _last_test(tx: Transaction) -> Finding:
     if not (test := last_test(tx)):
         return _found("last test", "", f"None is registered. {advice}")
     detail, today = f"{test.held_on}: {test.title}", day_of(tx.now)
+    if (today - test.held_on).days > 365:
+        return _found("last test", "", f"{detail}, over a year ago. {advice}")
+    if not (counting := last_test_with_members(tx)) or (today - counting.held_on).days > 365:
+        return _found("last test", "", f"{detail}. {NO_MEMBERS} Hold one with `dmp drill start --member ID`.")
     return _found(
-        "last test", detail, f"{detail}, over a year ago. {advice}" if (today - test.held_on).days > 365 else ""
+        "last test", detail if counting == test else f"{detail}. Members last took part on {counting.held_on}"
+    )
+
+
+def _findings(tx: Transaction) -> Finding:
+    still_open = [each for each in follow_ups(tx) if not each.closed_on]
+    overdue = ", ".join(each.id for each in still_open if each.finding.due < day_of(tx.now))
+    return _found(
+        "findings", f"{len(still_open):,} open", overdue and f"Overdue: {overdue}. See `dmp drill finding list`."
     )

@@ -1,4 +1,4 @@
-"""The Temporal Schedule that reminds the plan's owner of the yearly test (§3.3)."""
+"""The Temporal Schedules that remind the plan's owner of the yearly test, and chase its findings (§3.3)."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -31,17 +31,24 @@ WHEN = ScheduleSpec(
     ],
     time_zone_name=CHICAGO.key,
 )
+FINDINGS = "findings-due"
+DAILY = ScheduleSpec(calendars=[ScheduleCalendarSpec(hour=_NINE)], time_zone_name=CHICAGO.key)
 
 
 async def ensure_schedule(installation: Installation) -> None:
-    """Create it, or point it at this task queue. Whoever has paused it or changed its times keeps that."""
+    """Create them, or point them at this task queue. Whoever has paused one or changed its times keeps that."""
     if await installation.read(lambda tx: tx.realm.kind) != "live":
         return
-    action = ScheduleActionStartWorkflow("YearlyTestReminder", id=SCHEDULE, task_queue=installation.task_queue)
+    await _ensure(installation, SCHEDULE, "YearlyTestReminder", WHEN)
+    await _ensure(installation, FINDINGS, "FindingsReminder", DAILY)
+
+
+async def _ensure(installation: Installation, name: str, workflow: str, when: ScheduleSpec) -> None:
+    action = ScheduleActionStartWorkflow(workflow, id=name, task_queue=installation.task_queue)
     policy = SchedulePolicy(catchup_window=timedelta(days=28))
     try:
-        await installation.client.create_schedule(SCHEDULE, Schedule(action=action, spec=WHEN, policy=policy))
+        await installation.client.create_schedule(name, Schedule(action=action, spec=when, policy=policy))
     except ScheduleAlreadyRunningError:
-        await installation.client.get_schedule_handle(SCHEDULE).update(
+        await installation.client.get_schedule_handle(name).update(
             lambda found: ScheduleUpdate(replace(found.description.schedule, action=action))
         )

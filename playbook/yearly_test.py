@@ -1,8 +1,13 @@
 """What a test of the plan came to, as a drill signs it off and the live store keeps it (§3.3)."""
 
 from datetime import date
+from operator import not_
+
+from pydantic import Field
 
 from playbook.model import Frozen, Record
+
+NO_MEMBERS = "No clearing member took part, though 17 CFR 39.16(b) asks that members do."
 
 
 class Finding(Record):
@@ -13,8 +18,21 @@ class Finding(Record):
     withdrawn: bool = False
 
 
+class FollowUp(Frozen):
+    """A finding of a registered test, as it stands in the live installation."""
+
+    id: str
+    finding: Finding
+    closed_on: date | None = None
+    evidence: str = ""
+
+    @property
+    def state(self) -> str:
+        return f"closed on {self.closed_on}" if self.closed_on else "open"
+
+
 class Figures(Frozen):
-    """What one test is compared with another by."""
+    """What one test is compared with another by. It is signed by its digest, so an empty key is left out."""
 
     drill: str
     title: str
@@ -28,3 +46,7 @@ class Figures(Frozen):
     deadlines_missed: int
     sections: tuple[str, ...]
     findings: tuple[Finding, ...]
+    unanswered: int | None = Field(default=None, exclude_if=lambda count: count is None)
+    """What people were asked and never answered. It is no part of `answers`, and version 0.1.0 did not count it."""
+    follow_ups: tuple[FollowUp, ...] = Field(default=(), exclude_if=not_)
+    """Where the figures were taken from the live installation: what became of the findings."""

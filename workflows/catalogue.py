@@ -9,7 +9,7 @@ from workflows.motion import Motion
 from workflows.procedure import Procedure
 from workflows.recovery import Recovery
 from workflows.settlement import DailySettlement
-from workflows.yearly_test import YearlyTestReminder
+from workflows.yearly_test import FindingsReminder, YearlyTestReminder
 
 
 def all_workflows() -> list[type[Procedure]]:
@@ -23,4 +23,5 @@ def all_workflows() -> list[type[Procedure]]:
         Motion,
         Errand,
         YearlyTestReminder,
+        FindingsReminder,
     ]

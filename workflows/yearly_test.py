@@ -1,4 +1,4 @@
-"""The reminder of the yearly test, which a Schedule starts (§3.3)."""
+"""The reminders of the yearly test and of its findings, which Schedules start (§3.3)."""
 
 from temporalio import workflow
 
@@ -11,3 +11,10 @@ class YearlyTestReminder(Procedure):
     @workflow.run
     async def run(self) -> bool:
         return await self.finish(await self.step(yearly_test.remind_of_yearly_test))
+
+
+@workflow.defn
+class FindingsReminder(Procedure):
+    @workflow.run
+    async def run(self) -> int:
+        return await self.finish(await self.step(yearly_test.chase_findings))

@@ -42,7 +42,7 @@ def start(
     port: Annotated[int, typer.Option(min=0, max=65535, help="The console's port.")] = 8401,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     url: Annotated[str | None, typer.Option(help="The console's address in links, if a proxy serves it.")] = None,
-    previous: Annotated[Path | None, typer.Option(help="An earlier drill's folder or journal, to compare.")] = None,
+    previous: Annotated[Path | None, typer.Option(help="The live folder or journal, or an earlier drill's.")] = None,
     smtp: Annotated[str | None, typer.Option(envvar="DRILL_SMTP_URL", help="Mail the invitations by this.")] = None,
     mail_from: Annotated[str | None, typer.Option(help="The sender of the invitations.")] = None,
     database: Annotated[str | None, typer.Option(help="An empty PostgreSQL database, in place of SQLite.")] = None,
@@ -103,18 +103,23 @@ def _of_a_drill(tx: Transaction) -> None:
 @app.command()
 def status(home: HomeOption = None, as_json: Json = False) -> None:
     """Show a drill's clock, its people and what it waits for."""
+    from desk.invitations import signed_in
+
     with reading(home) as tx:
         _of_a_drill(tx)
         now, pace, waits = tx.now, facilitation.pace_of(tx), views.waits(tx)
         parts, over = list(tx.all(facilitation.Participant).values()), bool(tx.all(facilitation.SignedOff))
+        arrived = signed_in(tx)
     if as_json:
-        print_json({"now": now, "pace": pace, "signed_off": over, "participants": parts, "waits": waits})
+        facts = {"now": now, "pace": pace, "signed_off": over, "participants": parts, "waits": waits}
+        print_json(facts | {"signed_in": arrived})
         return
     moving = "jumping" if pace.jump else "paused" if pace.paused else f"running at {pace.speed:,.10g} × real time"
     print(f"DRILL time {spoken(now)}, {'signed off' if over else moving}.")
     if pace.next_stop and not over:
         print(f"Next, at {spoken(pace.next_stop.at)}: {pace.next_stop.what}")
-    table(("Played by a person", "Invitation"), [(part.id, part.invitation) for part in parts])
+    rows = [(p.id, p.invitation, spoken(arrived[p.id]) if p.id in arrived else "not yet") for p in parts]
+    table(("Played by a person", "Invitation", "Signed in"), rows)
     table(("Waited for", "From", "By"), [(wait.what, wait.who, spoken(wait.due)) for wait in waits])
 
 
@@ -129,6 +134,20 @@ def record(home: HomeOption = None, as_json: Json = False) -> None:
     say(as_json, whole, standing(whole))
     for each in () if as_json else tables_of(whole):
         table(each.columns, each.rows, each.title)
+
+
+@finding.command("list")
+def list_findings(home: HomeOption = None, as_json: Json = False) -> None:
+    """In the live installation, list the findings of the registered tests: open or closed."""
+    from desk.report.yearly import follow_up_table
+
+    with reading(home) as tx:
+        if tx.realm.kind != "live":
+            raise Refusal("This is a drill: see `dmp drill record`, or name the live folder with --home.")
+        found = yearly_test.follow_ups(tx)
+    say(as_json, found, f"{sum(not each.closed_on for each in found)} open, of {len(found)}.")
+    for each in () if as_json else follow_up_table("Findings", found):
+        table(each.columns, each.rows)
 
 
 offer(app, "begin", facilitation.BeginDrill)
@@ -151,4 +170,6 @@ app.add_typer(inject, name="inject", help="Throw an event into a drill.")
 
 offer(finding, "add", sign_off.AddFinding, "text")
 offer(finding, "withdraw", sign_off.WithdrawFinding, "finding")
-app.add_typer(finding, name="finding", help="Record what a drill showed must be put right.")
+offer(finding, "close", yearly_test.CloseFinding, "finding")
+offer(finding, "reopen", yearly_test.ReopenFinding, "finding")
+app.add_typer(finding, name="finding", help="Record what a drill showed must be put right, and follow it up.")

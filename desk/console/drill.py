@@ -11,7 +11,7 @@ from activities.mechanisms.actions import catalogue
 from desk.console.site import Tab
 from desk.console.visitors import holding, members
 from desk.console.visits import Facilitator, ForMember, Insider, SignedIn, found
-from desk.invitations import invitation_path
+from desk.invitations import invitation_path, signed_in
 from desk.report.yearly import standing, tables_of
 from desk.views import waits
 from playbook.edition import Office
@@ -41,6 +41,7 @@ async def controls(visit: Facilitator) -> Response:
             "over": bool(tx.all(SignedOff)),
             "waits": waits(tx),
             "parts": list(parts.values()),
+            "signed_in": signed_in(tx),
             "absent": befallen(tx, "absence"),
             "staff": staff,
             "scripted": [person for person in staff if person not in parts],

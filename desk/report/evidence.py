@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from playbook.gates import Gate
+from playbook.yearly_test import Figures
 from store.journal import Entry
 
 
@@ -56,7 +57,11 @@ PLAN: dict[tuple[str, str], tuple[Duty, ...]] = {
     ("3.2", "Default Management Committee"): (Duty("The DMC is convened", "dmc.convened", _DECLARED),),
     ("3.3", "Testing"): (
         Duty("A drill is held", "drill.begun", enough=False),
-        Duty("The test is signed off", "gate.approved:sign-off"),
+        Duty("The test is signed off", "gate.approved:sign-off test.registered", enough=False),
+        Duty("Clearing members took part in it", "test.with-members"),
+        Duty("No clearing member took part (17 CFR 39.16(b))", "test.without-members", exception=True),
+        Duty("A finding is closed", "test.finding-closed", enough=False),
+        Duty("A finding fell due, and was still open", "test.finding-chased", exception=True),
         Duty("A scripted step was refused", "drill.refused", exception=True),
     ),
     ("3.4", "Clearing member default"): (
@@ -152,6 +157,10 @@ def _tags(entry: Entry, gates: Mapping[str, Gate]) -> list[str]:
             tags.append(f"{entry.event}:{gate.name}")
         if entry.event in ("gate.approved", "gate.rejected"):
             tags.append(f"decided:{gate.name}")
+    if entry.event in ("test.signed-off", "test.registered"):
+        test = entry.data.get("test", entry.data)
+        figures = Figures.model_validate(test["figures"] if isinstance(test, dict) else None)
+        tags.append("test.with-members" if figures.members else "test.without-members")
     return tags
 
 

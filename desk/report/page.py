@@ -15,7 +15,7 @@ from desk.close_out_views import progress
 from desk.report.bills import Bill, bills_of, burden_of, summed
 from desk.report.chart import bars_of
 from desk.report.evidence import sections_of
-from desk.report.yearly import yearly_part
+from desk.report.yearly import is_a_test, yearly_part
 from desk.views import waits
 from drills.result import outcome_of
 from playbook import defaults
@@ -79,6 +79,7 @@ def page_of(tx: Transaction, journal: Sequence[Entry], bills: Sequence[Bill]) ->
         torn_up={r.id: [_torn_up(tx, each) for each in r.tear_ups] for r in recoveries},
         sections=sections_of(journal, gates),
         yearly=yearly_part(tx),
+        test_leads=is_a_test(tx),
     )
 
 

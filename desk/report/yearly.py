@@ -1,16 +1,20 @@
 """The yearly test's record as tables, which the report, the console and the command line all show."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median_low
 
 import jinja2
 from markupsafe import Markup
 
+from activities.drill.facilitation import Participant, SignedOff
 from activities.drill.yearly_record import Player, YearlyRecord, duration, in_words, yearly_record
 from activities.mechanisms.gates import table
+from activities.mechanisms.notices import counted
 from playbook.calendar import spoken
 from playbook.gates import Table
+from playbook.yearly_test import NO_MEMBERS, Figures, FollowUp
 from store.transaction import Transaction
 
 _KINDS = {"decision": "Decisions", "task": "Tasks done by hand", "call": "Calls"}
@@ -26,7 +30,9 @@ def standing(record: YearlyRecord) -> str:
         verdict = "Not signed off, so it does not count as the year's test."
     if not record.participants:
         return f"{verdict} Every part was scripted."
-    return verdict if record.figures.members else f"{verdict} No clearing member has taken part."
+    if unanswered := record.figures.unanswered:
+        verdict += f" {counted(unanswered, 'request')} to people got no answer."
+    return verdict if record.figures.members else f"{verdict} {NO_MEMBERS}"
 
 
 def tables_of(record: YearlyRecord) -> tuple[Table, ...]:
@@ -48,22 +54,32 @@ def tables_of(record: YearlyRecord) -> tuple[Table, ...]:
         for each in record.sections
     ]
     drills = ("This drill", "The one before")[: len(columns)]
-    found = ("Finding", "What", "Section", "Owner", "Due")
-    now, then = (
-        [(f.id, f.text, f.section and f"§{f.section}", f.owner, f.due) for f in each.findings] if each else []
-        for each in (figures, previous)
-    )
+    findings = [(f.id, f.text, f.section and f"§{f.section}", f.owner, f.due) for f in figures.findings]
+    lapses = [(each.person, each.to, each.what, spoken(each.due)) for each in record.lapses]
     return (
         *table("The test in figures", ("Measure", *(f">{name}" for name in drills)), measures),
+        *table("Findings", ("Finding", "What", "Section", "Owner", "Due"), findings),
+        *(_earlier_findings(previous) if previous else ()),
+        *table("Never answered", ("Who", "To", "What", "Due"), lapses),
         *table("Participants", ("Part", "Name", "Took part", ">Answers", ">Median", "Left unanswered"), people),
         *table("Response times, in real time", ("Who", "To", "What", ">Took", ">Target", "In time"), responses),
         *table("Deadlines, on the drill's clock", ("Kind", ">Met", ">Missed", ">Still running"), kept),
         *table("Deadlines missed", ("Of", "What", "Due"), missed),
         *table("Injected events", ("When", "What"), [(spoken(each.at), each.summary) for each in record.injections]),
         *table("Sections exercised", ("Section", *drills), sections),
-        *table("Findings", found, now),
-        *table("Findings of the drill before", found, then),
     )
+
+
+def follow_up_table(title: str, follow_ups: Sequence[FollowUp]) -> tuple[Table, ...]:
+    rows = [(f.id, f.finding.text, f.finding.owner, f.finding.due, f.state, f.evidence) for f in follow_ups]
+    return table(title, ("Finding", "What", "Owner", "Due", "State", "Evidence"), rows)
+
+
+def _earlier_findings(previous: Figures) -> tuple[Table, ...]:
+    if previous.follow_ups:
+        return follow_up_table("Findings of earlier tests", previous.follow_ups)
+    rows = [(each.id, each.text, each.owner, each.due, "not known here") for each in previous.findings]
+    return table("Findings of the drill before", ("Finding", "What", "Owner", "Due", "State"), rows)
 
 
 def _participant(record: YearlyRecord, player: Player) -> tuple[object, ...]:
@@ -79,6 +95,11 @@ def _participant(record: YearlyRecord, player: Player) -> tuple[object, ...]:
     )
 
 
+def is_a_test(tx: Transaction) -> bool:
+    """Whether people were asked to take part, so that the record of the test is what a reader has come for."""
+    return bool(tx.all(Participant) or tx.all(SignedOff))
+
+
 def yearly_part(tx: Transaction) -> Markup:
     """The report's section. A live store has none."""
     if tx.realm.kind != "drill":
@@ -86,4 +107,6 @@ def yearly_part(tx: Transaction) -> Markup:
     record = yearly_record(tx)
     source = (Path(__file__).parent / "templates" / "yearly.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    return Markup(template.render(record=record, standing=standing(record), tables=tables_of(record)))
+    return Markup(
+        template.render(leads=is_a_test(tx), record=record, standing=standing(record), tables=tables_of(record))
+    )

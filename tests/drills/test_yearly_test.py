@@ -7,17 +7,18 @@ import pytest
 from activities.drill.facilitation import RunClock
 from activities.drill.participants import ConfirmTest, InvitePerson, SendWire
 from activities.drill.sign_off import AddFinding, AskForSignOff, WithdrawFinding, compare_with
-from activities.drill.yearly_record import duration, yearly_record
+from activities.drill.yearly_record import duration, in_words, yearly_record
 from activities.mechanisms.steps import Step
 from activities.outside.client import Outside
 from activities.runtime.consequences import transaction
 from activities.upkeep.roster import Enroll
 from activities.yearly_test import RegisterTest, last_test, remind_of_yearly_test
+from desk.report.page import report_html
 from desk.report.yearly import yearly_part
 from hosting.installation import Installation
 from hosting.set_up import set_up
 from hosting.settings import load_settings
-from hosting.yearly_reminder import SCHEDULE, ensure_schedule
+from hosting.yearly_reminder import FINDINGS, SCHEDULE, ensure_schedule
 from playbook.calendar import CHICAGO, chicago
 from playbook.gates import Gate
 from playbook.model import Refusal
@@ -61,10 +62,10 @@ async def play(held):
 async def check_record(held):
     record, declare = await held.read(lambda tx: (yearly_record(tx), tx.get(Gate, "D-0001.declare")))
     assert [(p.id, p.took_part, p.unanswered) for p in record.participants] == [
-        ("cfo", True, ()),
+        ("cfo", True, ("D-0002.declare",)),
         ("legal", False, ("D-0001.release-cftc-notice",)),
-        ("member-BRVO", True, ()),
-        ("member-DLTA", False, ()),
+        ("member-BRVO", True, ("C-000002",)),
+        ("member-DLTA", False, ("C-000004", "C-000008")),
     ]
     assert [(r.person, r.target_seconds / 60) for r in record.responses] == [
         ("cfo", 30),
@@ -78,6 +79,7 @@ async def check_record(held):
     ]
     figures = record.figures
     assert (figures.people, figures.members, figures.answers_in_time) == (1, 1, 3)
+    assert (in_words(figures)["Answers within their target"], figures.unanswered) == ("3 of 8", 5)
     assert figures.sections == ("3.2", "3.4", "3.5", "3.6", "3.7", "3.8", "3.11")
     assert figures.held_on == declare.votes[0].wall_time.date()
 
@@ -116,6 +118,8 @@ async def sign_off(held):
     assert "Signed off by The risk officer (cro)" in page
     assert "deputy &lt;script&gt;" in page
     assert "slip of the pen" not in page
+    report = await held.read(report_html)
+    assert report.index("The record of the test") < report.index("The pretended default") < report.index("Timeline")
     record = await held.read(yearly_record)
     assert "cro" in [vote.person for vote in await held.read(lambda tx: tx.get(Gate, "D-0001.declare").votes)]
     assert ([each.took_part for each in record.participants if each.id == "cro"], record.figures.answers) == (
@@ -152,6 +156,10 @@ async def check_live_store(held, home, unsigned):
             while not (started := (await schedule.describe()).info.recent_actions):
                 pass
             assert await client.get_workflow_handle(started[0].action.workflow_id).result() is True
+            await (daily := client.get_schedule_handle(FINDINGS)).trigger()
+            while not (started := (await daily.describe()).info.recent_actions):
+                pass
+            assert await client.get_workflow_handle(started[0].action.workflow_id).result() == 0
         (notice,) = await live.read(lambda tx: list(tx.all(Notice).values()))
         assert (notice.to, notice.subject[:-5]) == ("risk", "The plan has not been tested in")
 
