@@ -85,6 +85,8 @@ class Progress(Frozen):
     trades: tuple[Trade, ...]
     orders: tuple[OrderView, ...]
     auctions: tuple[AuctionView, ...]
+    proposed: tuple[str, ...] | None = None
+    """The legs of a plan that has been put forward and awaits its signatures."""
 
 
 def progress(tx: Transaction, case: str) -> Progress:
@@ -127,6 +129,7 @@ def progress(tx: Transaction, case: str) -> Progress:
         trades=tuple(trades),
         orders=tuple(working),
         auctions=tuple(auction_view(tx, each) for each in auctions_of(tx, case)),
+        proposed=tuple(map(str, close_out.plan.legs)) if close_out.state == "submitted" else None,
     )
 
 

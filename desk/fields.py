@@ -29,7 +29,7 @@ def summary(action: type[Action]) -> str:
 
 
 @cache
-def fields_of(action: type[Action]) -> tuple[Field, ...]:
+def fields_of(action: type[BaseModel]) -> tuple[Field, ...]:
     schema, notes = action.model_json_schema(), _notes(action)
     fields = []
     for name, whole in schema.get("properties", {}).items():
@@ -63,7 +63,7 @@ def _shape(schema: dict[str, Any], choices: tuple[str, ...]) -> Shape:
     return shapes.get(schema.get("format") or schema.get("type", ""), "text")
 
 
-def _notes(action: type[Action]) -> dict[str, str]:
+def _notes(action: type[BaseModel]) -> dict[str, str]:
     """The docstring under each field. Read here, and not by pydantic at import, to keep start-up quick."""
     notes: dict[str, str] = {}
     for model in action.__mro__[: action.__mro__.index(BaseModel)]:

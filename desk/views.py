@@ -1,52 +1,44 @@
 """What the command line and the console show: what is waited for, and how far each default has come."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
 from typing import Literal
 
 import sqlalchemy as sa
 
 from activities.calls import is_running
-from activities.close_out import close_out_of
+from activities.close_out import close_out_of, left_open
 from activities.mechanisms.notices import counted
+from activities.tear_ups import terms_of
+from desk.milestones import milestones
+from desk.stages import Stage as Stage
+from desk.stages import stages_of
+from desk.wording import listed, name_of, who_decides
 from drills.result import DefaultResult, default_result
-from playbook.calendar import Instant
+from playbook.calendar import Instant, at
 from playbook.close_out.bids import Auction
 from playbook.gates import Gate
 from playbook.model import Frozen
 from playbook.records import Call, Case
+from playbook.requests import Deliver
 from playbook.tasks import Task
 from store import schema
 from store.journal import Entry
-from store.records import Moved
+from store.records import Moved, Notice
 from store.transaction import Transaction
-
-STAGES = {
-    "Potential default": ("default.opened", "default.opened"),
-    "Declaration": ("default.opened", "default.declared"),
-    "CFTC notice": ("cftc.drafted", "cftc.received"),
-    "DMC convened": ("default.declared", "dmc.convened"),
-    "Close-out": ("default.declared", "close-out.concluded"),
-    "Loss confirmed and met": ("close-out.concluded", "loss.confirmed"),
-    "Resolution": ("claim.stated", "default.resolved"),
-}
-"""Each stage, with the events of the journal that begin and end it."""
 
 
 class Wait(Frozen):
     id: str
-    kind: Literal["gate", "task", "calls", "auction"]
+    kind: Literal["gate", "task", "calls", "auction", "time"]
+    """A wait for `time` ends by itself: a window, a settlement cycle, a review."""
     case: str
     what: str
     who: str
     due: Instant
     overdue: bool
     how: str
-
-
-class Stage(Frozen):
-    name: str
-    state: Literal["not begun", "under way", "done", "not needed"]
-    at: Instant | None = None
 
 
 class CaseView(Frozen):
@@ -95,6 +87,7 @@ def waits(tx: Transaction, case: str | None = None) -> list[Wait]:
         if call.outstanding:
             batches[call.case, call.kind, call.due, is_running(call)].append(call)
     found += [_calls(tx, batch) for batch in batches.values()]
+    found += _times(tx)
     return sorted(
         (wait for wait in found if case is None or wait.case in related), key=lambda wait: (wait.due, wait.id)
     )
@@ -102,14 +95,14 @@ def waits(tx: Transaction, case: str | None = None) -> list[Wait]:
 
 def _gate(tx: Transaction, gate: Gate) -> Wait:
     electorate = tx.electorate
-    people = ", ".join(person.id for person in electorate.awaited(gate)) or "nobody enrolled can vote"
+    people = listed([name_of(person) for person in electorate.awaited(gate)]) or "nobody enrolled can vote"
     votes = counted(len(electorate.counted(gate)), "vote")
     return Wait(
         id=gate.id,
         kind="gate",
         case=gate.case,
         what=gate.proposal.title,
-        who=f"{electorate.describe(gate.quorum)} ({votes} in; awaited: {people})",
+        who=f"{who_decides(electorate, gate.quorum)} ({votes} in; awaited: {people})",
         due=gate.due,
         overdue=gate.due < tx.now,
         how=f"dmp gate show {gate.id}",
@@ -122,7 +115,9 @@ def _task(tx: Transaction, task: Task) -> Wait:
         kind="task",
         case=task.case,
         what=f"{task.title}. {task.problem}" if task.problem else task.title,
-        who=task.member or ("operator" if task.state == "manual" else "the outside system"),
+        who=_some(tx, [task.member])
+        if task.member
+        else ("an operator" if task.state == "manual" else "the outside system"),
         due=task.due,
         overdue=task.due < tx.now,
         how=f"dmp task show {task.id}",
@@ -136,20 +131,20 @@ def _auction(tx: Transaction, auction: Auction) -> Wait:
         kind="auction",
         case=auction.case,
         what=f"Bids in auction {auction.id}",
-        who=_some(silent) or "nobody: all have answered, and may still change their bids",
+        who=_some(tx, silent) or "nobody: all have answered, and may still change their bids",
         due=auction.closes_at,
         overdue=False,
         how="dmp auction list",
     )
 
 
-def _some(members: list[str]) -> str:
-    return ", ".join(members[:6]) + (f" and {len(members) - 6} more" if members[6:] else "")
+def _some(tx: Transaction, members: list[str]) -> str:
+    return listed([tx.ledger.member(member).name for member in members], most=4)
 
 
 def _calls(tx: Transaction, calls: list[Call]) -> Wait:
     first = calls[0]
-    members = _some([call.member for call in calls])
+    members = _some(tx, [call.member for call in calls])
     return Wait(
         id=first.id if len(calls) == 1 else f"{first.id} …",
         kind="calls",
@@ -162,25 +157,55 @@ def _calls(tx: Transaction, calls: list[Call]) -> Wait:
     )
 
 
+def _times(tx: Transaction) -> Iterator[Wait]:
+    ledger, calendar = tx.ledger, tx.ledger.calendar
+
+    def wait(case: str, what: str, who: str, due: datetime, how: str) -> Iterator[Wait]:
+        if tx.now < due:
+            yield Wait(id=f"{case}.time", kind="time", case=case, what=what, who=who, due=due, overdue=False, how=how)
+
+    if recovery := ledger.open_recovery():
+        show = "dmp recovery show"
+        if closes := terms_of(tx, recovery.id).window_closes:
+            yield from wait(recovery.id, "Offers of lots for the tear-up", "members that wish to", closes, show)
+        if recovery.takes(day := max(calendar.next_cycle(tx.now), recovery.first_day or date.min)):
+            what = f"The settlement of haircut day {len(recovery.cycles) + 1} of {recovery.days}"
+            yield from wait(recovery.id, what, "the clearing system", at(day, calendar.settlement_cycle), show)
+    for case in ledger.cases.values():
+        review = close_out_of(tx, case.id).review_on
+        if review and case.status == "declared" and (left := left_open(tx, case.id).height):
+            what, due = f"The review of {counted(left, 'open position')}", at(review, calendar.bank_opens)
+            yield from wait(case.id, what, "the DMC", due, f"dmp close-out show {case.id}")
+
+
+def is_for_cftc(awaited: Gate | Task) -> bool:
+    return "cftc" in awaited.step.partition("/")[2]
+
+
+def deliveries(tx: Transaction, notices: Iterable[Notice]) -> dict[str, datetime | str]:
+    """When each notice went out, or else why it has not."""
+    requests = (task.request for task in tx.all(Task).values() if task.is_open)
+    unsent = {message.id for each in requests if isinstance(each, Deliver) for message in each.messages}
+
+    def delivery(notice: Notice) -> datetime | str:
+        if not notice.released:
+            return "draft"
+        if notice.audience == "cftc":
+            received = milestones(tx).get((notice.case, "cftc.received"))
+            return received.at if received else "not yet sent"
+        return "not yet sent" if notice.id in unsent else notice.at
+
+    return {notice.id: delivery(notice) for notice in notices}
+
+
 def case_view(tx: Transaction, case: Case) -> CaseView:
-    seen = {entry.event: entry.at for entry in tx.journal(case=case.id)}
-    ended = case.status in ("not-declared", "stood-down")
-    begun_again = {"loss.confirmed": not case.is_met, "close-out.concluded": close_out_of(tx, case.id).state != "done"}
-    stages = []
-    for name, (begins, ends) in STAGES.items():
-        if ends in seen and not begun_again.get(ends):
-            stages.append(Stage(name=name, state="done", at=seen[ends]))
-        else:
-            stages.append(
-                Stage(name=name, state="not needed" if ended else "under way" if begins in seen else "not begun")
-            )
     return CaseView(
         id=case.id,
         member=case.member,
         name=tx.ledger.member(case.member).name,
         status=case.status,
         opened_at=case.opened_at,
-        stages=tuple(stages),
+        stages=stages_of(tx, case),
         waits=tuple(waits(tx, case.id)),
         figures=default_result(tx, case) if case.declared_at else None,
     )

@@ -57,12 +57,40 @@ async def signed_in(browser, link, viewport=DESKTOP):
     return page
 
 
+CLIPPED = """() => {
+  const found = [], walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+  for (let node; (node = walker.nextNode()); ) {
+    const holder = node.parentElement;
+    if (!holder.checkVisibility() || holder.closest(".unseen, textarea, option, code")) continue;
+    const frames = [{left: 0, right: innerWidth}];
+    for (let box = holder; box; box = box.parentElement) {
+      const bounded = getComputedStyle(box).overflowX !== "visible" || box.matches("section, td, th, dd");
+      if (bounded) frames.push(box.getBoundingClientRect());
+    }
+    for (const figure of node.data.matchAll(/(?<![\\w.,])\\d(?:[\\d,.]*\\d)?(?!\\w)/g)) {
+      const range = new Range();
+      range.setStart(node, figure.index);
+      range.setEnd(node, figure.index + figure[0].length);
+      const parts = [...range.getClientRects()].filter((part) => part.width);
+      const cut = parts.some((part) => frames.some((f) => part.left < f.left - 1 || part.right > f.right + 1));
+      if (cut || new Set(parts.map((part) => part.top)).size > 1) found.push(figure[0]);
+    }
+  }
+  return found;
+}"""
+
+
+async def clipped(page):
+    """Each figure that is cut off, that only scrolling would show, or that is broken over two lines."""
+    return [f"{page.url}: {figure} is clipped" for figure in await page.evaluate(CLIPPED)]
+
+
 async def faults(page):
-    """Serious and critical axe violations, and whether the page is wider than its window."""
+    """Serious and critical axe violations, clipped figures, and whether the page is wider than its window."""
     await page.evaluate(AXE_SCRIPT)
     violations = (await page.evaluate("axe.run({resultTypes: ['violations']})"))["violations"]
     serious = [each for each in violations if each["impact"] in ("serious", "critical")]
     found = [f"{page.url}: {each['id']}: {each['nodes'][0]['html']}" for each in serious]
     if await page.evaluate("document.documentElement.scrollWidth > innerWidth"):
         found.append(f"{page.url}: wider than the window")
-    return found
+    return found + await clipped(page)

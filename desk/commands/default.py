@@ -47,8 +47,10 @@ def show(
     if as_json:
         print_json(view)
         return
-    stages = [(stage.name, stage.state, spoken(stage.at) if stage.at else "") for stage in view.stages]
-    table(("Step", "State", "At"), stages, title=f"{view.id}: {view.name}, {view.status.replace('-', ' ')}")
+    stages = [(stage.name, stage.state, spoken(stage.at) if stage.at else stage.detail) for stage in view.stages]
+    table(
+        ("Step", "State", "When, or why not"), stages, title=f"{view.id}: {view.name}, {view.status.replace('-', ' ')}"
+    )
     if figures := view.figures:
         rows = [(f"Loss on the {origin} account", amount) for origin, amount in figures.loss.items()]
         rows += [(name, figures.waterfall.get(layer, 0)) for layer, name in funds.LAYER_NAMES.items()]

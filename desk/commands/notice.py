@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from desk import views
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, say, table
 from playbook.calendar import spoken
@@ -22,10 +23,11 @@ def list_notices(
     """List the notices."""
     with reading(home) as tx:
         found = [n for n in tx.all(Notice).values() if of == n.to or (of in (None, n.case) and n.audience != "staff")]
+        sent = {key: it if isinstance(it, str) else spoken(it) for key, it in views.deliveries(tx, found).items()}
     if as_json:
         print_json(found)
         return
-    rows = [(n.id, n.case, n.recipient, spoken(n.at) if n.released else "draft", n.subject) for n in found]
+    rows = [(n.id, n.case, n.recipient, sent[n.id], n.subject) for n in found]
     table(("Notice", "Case", "To", "Sent", "Subject"), rows, empty="There is no such notice.")
 
 

@@ -9,7 +9,7 @@ from fastapi.staticfiles import StaticFiles
 from desk.console import api, forms, inbox, member, probes, provider, record, room, sign_in, what_if
 from desk.console.failures import answer_failures
 from desk.console.shield import Shield
-from desk.console.site import Site, Tab
+from desk.console.site import Facts, Site, Tab
 from desk.console.visitors import anyone, approvers, holding, insiders, members
 from hosting.installation import Installation
 from hosting.settings import Settings
@@ -39,6 +39,7 @@ def create_app(
     key: PrivateKey,
     routers: Sequence[APIRouter] = (),
     tabs: Sequence[Tab] = (),
+    banner: Facts | None = None,
 ) -> FastAPI:
     """`key` is the store's own, which signs for people. `routers` and `tabs` add pages."""
     with installation.store.read() as tx:
@@ -54,7 +55,8 @@ def create_app(
         # A trace would hold the paths of sign-in links.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
-    app.state.site = site = Site(installation, settings, key, realm, (*tabs, *TABS))
+    app.state.site = site = Site(installation, settings, key, realm, (*tabs, *TABS), banner=banner)
+    app.state.end_streams = site.changes.end
     app.state.failures = sign_in.Failures()
     app.state.provider = provider.client_for(settings) if site.uses_provider else None
     app.include_router(api.router)

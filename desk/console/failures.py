@@ -13,6 +13,7 @@ from starlette.exceptions import HTTPException
 from temporalio.service import RPCError
 
 from desk.console.site import site_of
+from desk.console.visits import wants_changes
 from desk.failures import explain
 from playbook.model import Refusal
 
@@ -53,7 +54,7 @@ def _meaning(error: Exception) -> tuple[int, str]:
 async def _answer(request: Request, error: Exception) -> Response:
     status, message = _meaning(error)
     headers = dict(error.headers or {}) if isinstance(error, HTTPException) else {}
-    if request.url.path.startswith("/api/") or "if-none-match" in request.headers:
+    if request.url.path.startswith("/api/") or "if-none-match" in request.headers or wants_changes(request):
         return JSONResponse({"detail": message}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else headers)
     if status == 401 and came_from_elsewhere(request):
         return ask_again(request)

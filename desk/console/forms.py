@@ -3,7 +3,6 @@
 import hashlib
 import secrets
 from collections import defaultdict
-from collections.abc import Mapping
 from urllib.parse import urlsplit
 
 from fastapi import APIRouter, HTTPException, Response
@@ -13,24 +12,27 @@ from activities.close_out import ProposeCloseOut
 from activities.drill.facilitation import DrillAction
 from activities.mechanisms.actions import Action, Done, catalogue
 from desk import close_out_views
+from desk.console import labels, plan_form
+from desk.console.controls import control_for, figures_in, texts_in
 from desk.console.site import own_path
+from desk.console.subjects import options_of, subject_of
 from desk.console.visits import SignedIn, Visit, form_of
 from desk.fields import Field, fields_of, summary
+from desk.wording import without_commands
 from playbook.model import Refusal
-from playbook.roster import Person
-from playbook.tasks import Task
+from playbook.records import Case
 from store.files import limits
 from store.files.documents import parse_yaml, validated
 from store.files.sources import Upload
-from store.records import Payment
 from store.transaction import Transaction
 
 router = APIRouter()
 
 TOPICS = {
     "A default": ("declaration", "containment", "funds", "resolution", "tasks"),
+    "The CFTC": ("cftc_notice", "cftc_reports"),
     "The close-out": ("close_out",),
-    "Calls and payments": ("calls", "payments"),
+    "Calls and payments": ("calls", "payments", "bank"),
     "Recovery": ("haircuts", "tear_ups"),
     "Books and resources": ("books", "settlement", "resources", "calendar"),
     "Contracts": ("contracts",),
@@ -75,20 +77,19 @@ async def upload_in(form: FormData, name: str) -> Upload | None:
     return Upload(file.filename, await file.read()) if isinstance(file, UploadFile) and file.filename else None
 
 
-def _texts(form: FormData, name: str) -> list[str]:
-    return [text.replace("\r\n", "\n") for text in form.getlist(name) if isinstance(text, str) and text.strip()]
-
-
 async def _value(field: Field, form: FormData) -> object:
     """What was given for a field, or None. A table is an upload, so no text is ever taken for a path."""
-    texts = _texts(form, field.name)
+    texts = texts_in(form, field.name)
     lines = [line.strip() for text in texts for line in text.splitlines() if line.strip()]
     if field.shape == "table":
-        return await upload_in(form, field.name)
+        upload, typed = await upload_in(form, field.name), figures_in(form, field.name)
+        if upload and typed:
+            raise Refusal(f"{field.name}: type them or give a file, not both.")
+        return upload or [{"symbol": symbol, "price": price} for symbol, price in typed.items()] or None
     if field.shape == "flag":
         return texts[-1] if texts else False
     if not texts:
-        return None
+        return plan_form.plan_in(form) if field.shape == "document" else figures_in(form, field.name) or None
     if field.shape == "document":
         return parse_yaml(texts[0], field.name)
     if field.shape == "mapping":
@@ -101,48 +102,45 @@ async def _value(field: Field, form: FormData) -> object:
     return lines if field.shape == "list" else texts[0].strip()
 
 
-def _suggestions(tx: Transaction) -> dict[str, Mapping[str, str]]:
-    ledger = tx.ledger
-    members = {member.id: member.name for member in ledger.members.values()}
-    people = {person.id: person.name for person in tx.all(Person).values()}
-    return {
-        "member": members,
-        "firm": members,
-        "person": people,
-        "deputy_for": people,
-        "case": {case.id: case.member for case in ledger.cases.values()},
-        "task": {task.id: task.title for task in tx.all(Task).values() if task.is_open and not task.courtesy},
-        "call": {c.id: f"{c.member}, {tx.money(c.outstanding)}" for c in ledger.calls.values() if c.outstanding},
-        "payment": {p.id: " ".join([tx.money(p.amount), *p.bank_references[:1]]) for p in tx.all(Payment).values()},
-        "symbol": dict.fromkeys(tx.book.contracts, ""),
-    }
-
-
 async def _form(visit: Visit, action: type[Action], given: FormData, back: str, refusal: str = "") -> Response:
-    visitor, fields = visit.visitor, fields_of(action)
+    visitor, fields, verb = visit.visitor, fields_of(action), action.verb
+    if visit.request.method == "GET":
+        ticked = [(field.name, "true") for field in fields if field.shape == "flag" and field.default]
+        given = FormData([*given.multi_items(), *(each for each in ticked if each[0] not in given)])
+    if fixed := not visitor.acts_for_anyone(action):
+        others = (each for each in given.multi_items() if each[0] != "member")
+        given = FormData([*others, ("member", visitor.member or "")])
 
     def facts(tx: Transaction) -> dict[str, object]:
-        values = {field.name: _texts(given, field.name) for field in fields}
-        for field in fields:
-            if field.shape == "flag" and field.default and not (refusal or values[field.name]):
-                values[field.name] = ["true"]
-        if action is ProposeCloseOut and values["case"] and not (refusal or values["plan"]):
-            values["plan"] = [close_out_views.draft_plan(tx, values["case"][0])]
-        fixed = {} if visitor.acts_for_anyone(action) else {"member": [visitor.member or ""]}
-        return {"values": values | fixed, "fixed": fixed, "suggestions": _suggestions(tx) if visitor.is_insider else {}}
+        named = {field.name: texts[0] for field in fields if (texts := texts_in(given, field.name))}
+        subjects = {name: it for name, key in named.items() if (it := subject_of(tx, visitor, name, key))}
+        hidden = {*subjects, *(["member"] if fixed else [])}
+        controls = [
+            control_for(verb, field, given, options, hidden=field.name in hidden)
+            for field in fields
+            for options in [options_of(tx, verb, field.name) if visitor.is_insider else None]
+        ]
+        plan = _plan(tx, named.get("case", ""), given) if action is ProposeCloseOut else None
+        return {"subjects": list(subjects.values()), "controls": controls, "plan": plan}
 
     return await visit.page(
         "action.html",
         facts,
         422 if refusal else 200,
-        verb=action.verb,
+        verb=verb,
         summary=summary(action),
-        fields=fields,
-        refusal=refusal,
+        refusal=labels.refusal(refusal, verb),
         back=own_path(back) or "/",
         once=secrets.token_urlsafe(),
         live=False,
     )
+
+
+def _plan(tx: Transaction, case: str, given: FormData) -> plan_form.PlanForm:
+    """It starts as the recommendation."""
+    if case in tx.all(Case) and not plan_form.holds_plan(given):
+        given = plan_form.with_plan(given, close_out_views.recommendation(tx, case).model_dump(mode="json"))
+    return plan_form.plan_form(tx, case, given)
 
 
 @router.get("/actions")
@@ -167,6 +165,8 @@ async def submit(visit: SignedIn, verb: str) -> Response:
     kind, form = permitted(visit, verb), await form_of(visit.request)
     back = str(form.get("back", ""))
     try:
+        if "edit" in form:
+            return await _form(visit, kind, plan_form.edited(form), back)
         data = {field.name: value for field in fields_of(kind) if (value := await _value(field, form)) is not None}
         parts = (value.content if isinstance(value, Upload) else repr(value).encode() for value in data.values())
         content = b"".join([repr(list(data)).encode(), *(hashlib.sha256(part).digest() for part in parts)])
@@ -174,4 +174,4 @@ async def submit(visit: SignedIn, verb: str) -> Response:
     except Refusal as refusal:
         return await _form(visit, kind, form, back, str(refusal))
     is_case = visit.visitor.is_insider and await visit.read(lambda tx: done.id in tx.ledger.cases)
-    return visit.done(done.message, f"/defaults/{done.id}" if is_case else own_path(back) or "/")
+    return visit.done(without_commands(done.message), f"/defaults/{done.id}" if is_case else own_path(back) or "/")

@@ -5,9 +5,11 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Form, Response
 
 from activities.mechanisms.steps import Acknowledgement
+from desk.console import briefs
 from desk.console.record import download
 from desk.console.visits import Approver, Insider, Visit, allow, awaiting, found
 from desk.report.tables import csv_of
+from desk.wording import without_commands
 from hosting.installation import decision_on
 from playbook.decisions import SignedDecision, Verdict
 from playbook.edition import Office
@@ -57,7 +59,10 @@ async def inbox(visit: Approver) -> Response:
     return await visit.page("inbox.html", facts)
 
 
-async def _gate_page(visit: Visit, gate: str, refusal: str = "", reason: str = "") -> Response:
+async def _gate_page(
+    visit: Visit, gate: str, refusal: str = "", reason: str = "", confirming: str | None = None
+) -> Response:
+    """`confirming` is the office in which a grave proposal is about to be approved."""
     visitor = visit.visitor
 
     def facts(tx: Transaction) -> dict[str, object]:
@@ -65,10 +70,12 @@ async def _gate_page(visit: Visit, gate: str, refusal: str = "", reason: str = "
         newest = next(each for each in reversed(tx.all(Gate).values()) if each.step == own.step)
         return {
             "gate": own,
+            "brief": briefs.brief_on(tx, own),
+            "confirming": confirming,
             "successor": newest if newest.id != own.id and visitor.sees_gate(newest) else None,
             "offices": tx.electorate.offices_open_to(own, visitor.person),
             "electorate": tx.electorate,
-            "refusal": refusal,
+            "refusal": without_commands(refusal).replace(own.id, "this proposal"),
             "reason": reason,
         }
 
@@ -88,14 +95,23 @@ async def decide(
     digest: Annotated[str, Form()],
     reason: Annotated[str, Form()] = "",
     office: Annotated[Office | Literal[""], Form()] = "",
+    understood: Annotated[bool, Form()] = False,
 ) -> Response:
+    def needs_second_step(tx: Transaction) -> bool:
+        own = found(tx, Gate, gate, visit.visitor.sees_gate)
+        can_vote = own.digest == digest and tx.electorate.offices_open_to(own, visit.visitor.person)
+        return bool(can_vote and briefs.brief_on(tx, own).grave)
+
+    if verdict == "approve" and not understood and await visit.read(needs_second_step):
+        return await _gate_page(visit, gate, reason=reason, confirming=office)
     try:
         answer = await vote(visit, gate, Choice(verdict=verdict, digest=digest, reason=reason, office=office or None))
     except Refusal as refusal:
         return await _gate_page(visit, gate, str(refusal), reason)
     if not answer.accepted:
         return await _gate_page(visit, gate, answer.message, reason)
-    return visit.done(answer.message, f"/gates/{gate}")
+    standing = "It still needs other votes." if answer.state == "open" else f"It is {answer.state}."
+    return visit.done(f"Recorded. {standing}", f"/gates/{gate}")
 
 
 @router.get("/gates/{gate}/attachment.csv")

@@ -1,7 +1,9 @@
 """A member's own page. No route here takes a member's id: it is always the visitor's firm."""
 
+from collections import defaultdict
 from decimal import Decimal
 
+import polars as pl
 from fastapi import APIRouter, HTTPException, Response
 
 from activities.close_out import signed_bid
@@ -12,15 +14,19 @@ from desk import close_out_views
 from desk.console.forms import upload_in
 from desk.console.record import download
 from desk.console.visits import ForMember, Visit, form_of
+from desk.report.tables import csv_of
 from playbook.close_out.auction import Percent
 from playbook.model import Frozen, Refusal
 from playbook.money import Money
 from playbook.positions import net_by_symbol
+from playbook.records import Call
+from playbook.tear_ups import opposite
 from store.files.documents import validated
 from store.records import Notice
 from store.transaction import Transaction
 
 router = APIRouter()
+_POSITIONS_SHOWN = 100
 
 
 class Offer(Frozen):
@@ -46,35 +52,59 @@ async def place_bid(visit: Visit, auction: str, offer: Offer) -> Done:
     return await visit.write(place)
 
 
-def _tear_up(tx: Transaction, member: str) -> dict[str, object] | None:
-    """What the invitation to volunteer says, and the member's own offers, while the window is open."""
+def _tear_up(tx: Transaction, member: str, held: pl.DataFrame) -> dict[str, object] | None:
+    """While the window is open: the member's own rows that are opposite the positions in default, and its offers."""
     recovery = tx.ledger.open_recovery()
     terms = recovery and terms_of(tx, recovery.id)
     if not terms or not terms.window_closes or terms.window_closes <= tx.now or member not in tx.ledger.survivors():
         return None
-    own = [offer for offer in terms.offers if offer.member == member]
-    return {"closes": terms.window_closes, "wanted": net_by_symbol(open_in_default(tx)), "offers": own}
+    wanted = net_by_symbol(open_in_default(tx))
+    rows = opposite(held, tx.ledger.portfolios_in_default(), wanted).rows(named=True) if wanted else []
+    offers = {(offer.account, offer.symbol): offer.quantity for offer in terms.offers if offer.member == member}
+    return {"closes": terms.window_closes, "wanted": wanted, "rows": rows, "offers": offers}
+
+
+def _by_member(tx: Transaction) -> tuple[dict[str, list[Call]], dict[str, list[Notice]]]:
+    calls, notices = defaultdict(list), defaultdict(list)
+    for call in tx.ledger.calls.values():
+        if call.kind != "guarantee":
+            calls[call.member].append(call)
+    for notice in reversed(tx.all(Notice).values()):
+        if notice.audience == "member" and notice.released:
+            notices[notice.to].append(notice)
+    return calls, notices
 
 
 async def _page(visit: Visit, refusal: str = "") -> Response:
     member = visit.visitor.member or ""
 
     def facts(tx: Transaction) -> dict[str, object]:
-        ledger = tx.ledger
-        own = [n for n in reversed(tx.all(Notice).values()) if n.audience == "member" and n.to == member and n.released]
+        ledger, held = tx.ledger, visit.positions(tx, member)
+        calls, notices = visit.once(tx, _by_member)
+        own = notices.get(member, [])
         return {
             "member": ledger.member(member),
             "deposit": ledger.fund(member, "gf_deposit"),
-            "calls": list(filter(visit.visitor.sees_call, ledger.calls.values())),
+            "calls": calls.get(member, []),
             "statements": [notice for notice in own if notice.kind == "statement"],
             "notices": [notice for notice in own if notice.kind != "statement"],
+            "positions": held.head(_POSITIONS_SHOWN).rows(named=True),
+            "held": held.height,
+            "contracts": tx.book.contracts,
+            "clearinghouse": None,
             "auctions": close_out_views.auctions_for(tx, member)[::-1],
             "handovers": close_out_views.requests_to(tx, member),
-            "tear_up": _tear_up(tx, member),
+            "tear_up": _tear_up(tx, member, held),
             "refusal": refusal,
         }
 
     return await visit.page("member.html", facts, 422 if refusal else 200)
+
+
+@router.get("/member/positions.csv")
+async def own_positions(visit: ForMember) -> Response:
+    content = await visit.read(lambda tx: csv_of(visit.positions(tx, visit.visitor.member or "?")))
+    return download(visit, content, "positions.csv")
 
 
 @router.get("/member")

@@ -62,8 +62,14 @@ def link_for(tx: Transaction, person: str, console_url: str, life: timedelta = L
 
 
 def valid(tx: Transaction, kind: Kind, secret: str) -> Pass | None:
-    found = tx.all(Pass).get(_digest(secret))
-    if not found or found.kind != kind or found.ended or found.expires <= tx.wall_time:
+    found = holding(tx, _digest(secret))
+    return found if found and found.kind == kind else None
+
+
+def holding(tx: Transaction, digest: str) -> Pass | None:
+    """The pass with this id, for as long as it holds."""
+    found = tx.all(Pass).get(digest)
+    if not found or found.ended or found.expires <= tx.wall_time:
         return None
     person = tx.get(Person, found.person)
     return None if person.revoked or found.standing != _standing(person) else found

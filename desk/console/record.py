@@ -33,7 +33,8 @@ def download(visit: Visit, content: bytes, name: str) -> Response:
 @router.get("/journal")
 async def journal(visit: Insider, case: str = "", before: Serial = None) -> Response:
     return await visit.page(
-        "journal.html", lambda tx: {"entries": views.latest(tx, PAGE, case, before), "case": case, "size": PAGE}
+        "journal.html",
+        lambda tx: {"entries": visit.once(tx, views.latest, PAGE, case, before), "case": case, "size": PAGE},
     )
 
 
@@ -57,14 +58,19 @@ async def notices(visit: Insider, of: str = "", skip: Serial = 0) -> Response:
     def facts(tx: Transaction) -> dict[str, object]:
         every = reversed(tx.all(Notice).values())
         chosen = [n for n in every if of == n.to or (of in ("", n.case) and n.audience != "staff")][skip:]
-        return {"notices": chosen[:PAGE], "of": of, "older": (skip or 0) + PAGE if chosen[PAGE:] else 0}
+        shown, older = chosen[:PAGE], (skip or 0) + PAGE if chosen[PAGE:] else 0
+        return {"notices": shown, "sent": views.deliveries(tx, shown), "of": of, "older": older}
 
     return await visit.page("notices.html", facts)
 
 
 @router.get("/notices/{notice}")
 async def one_notice(visit: SignedIn, notice: str) -> Response:
-    return await visit.page("notice.html", lambda tx: {"notice": found(tx, Notice, notice, visit.visitor.sees_notice)})
+    def facts(tx: Transaction) -> dict[str, object]:
+        own = found(tx, Notice, notice, visit.visitor.sees_notice)
+        return {"notice": own, "sent": views.deliveries(tx, [own])[own.id]}
+
+    return await visit.page("notice.html", facts)
 
 
 @router.get("/notices/{notice}/pdf")

@@ -1,13 +1,20 @@
 """The default room, and the pages behind it: tasks, calls, the books and the roster."""
 
-import yaml
+import secrets
+from collections.abc import Iterator
+
 from fastapi import APIRouter, Response
 
 from activities import haircuts
+from activities.declaration import GROUNDS
 from activities.mechanisms import tasks
 from desk import close_out_views, views
-from desk.console import overview
-from desk.console.visits import Insider, found
+from desk.console import labels, overview
+from desk.console.agenda import agenda
+from desk.console.record import Serial, download
+from desk.console.subjects import ANSWERS
+from desk.console.visits import Insider, Visit, found
+from desk.report.tables import csv_of
 from playbook import funds
 from playbook.members import Clearinghouse
 from playbook.records import Case
@@ -20,8 +27,7 @@ from store.transaction import Transaction
 
 router = APIRouter()
 _ENTRIES_SHOWN = 8
-_ALTERNATIVES = {"record-fill": ("record-fills", "end-order"), "accept-transfer": ("refuse-transfer",)}
-"""The other actions that answer a task, by its own."""
+_ROWS_SHOWN = 200
 
 
 def _default(tx: Transaction, case: Case) -> dict[str, object]:
@@ -37,7 +43,6 @@ def _surroundings(tx: Transaction, case: str = "") -> dict[str, object]:
     ledger, related = tx.ledger, views.belonging_to(tx, case)
     recoveries = [each for each in ledger.recoveries.values() if not case or each.id in related]
     return {
-        "waits": views.waits(tx, case or None),
         "collections": overview.collections(call for call in ledger.calls.values() if not case or call.case in related),
         "recoveries": [(each, haircuts.balance(tx, each.id)) for each in recoveries],
         "weeks": overview.weeks(tx),
@@ -45,28 +50,48 @@ def _surroundings(tx: Transaction, case: str = "") -> dict[str, object]:
     }
 
 
+def _work(tx: Transaction, visit: Visit, case: str = "") -> dict[str, object]:
+    """The visitor's own work, apart from what waits on others."""
+    related, person = visit.once(tx, views.belonging_to, case), visit.visitor.person.id
+    items = [item for item in visit.once(tx, agenda) if not case or item.case in related]
+    return {
+        "own": [item for item in items if person in item.doers],
+        "others": tuple(item for item in items if person not in item.doers),
+    }
+
+
+def _room(tx: Transaction) -> dict[str, object]:
+    cases = list(tx.ledger.cases.values())
+    return _surroundings(tx) | {
+        "running": [_default(tx, case) for case in cases if case.status in ("potential", "declared")],
+        "ended": [(c, tx.ledger.member(c.member).name) for c in cases if c.status not in ("potential", "declared")],
+        "book": tx.book,
+    }
+
+
+def _one_default(tx: Transaction, case: str) -> dict[str, object]:
+    own, related = found(tx, Case, case), views.belonging_to(tx, case)
+    notices = [n for n in tx.all(Notice).values() if n.audience in ("cftc", "public") and n.case in related]
+    demands = (call for call in tx.ledger.calls.values() if (call.case, call.kind) == (case, "guarantee"))
+    return _surroundings(tx, case) | {
+        "default": _default(tx, own),
+        "bills": funds.bills(own),
+        "members": tx.ledger.members,
+        "ground": GROUNDS[own.ground],
+        "demand": next(demands, None),
+        "notices": notices,
+        "sent": views.deliveries(tx, notices),
+    }
+
+
 @router.get("/room")
 async def room(visit: Insider) -> Response:
-    def facts(tx: Transaction) -> dict[str, object]:
-        cases = list(tx.ledger.cases.values())
-        return _surroundings(tx) | {
-            "running": [_default(tx, case) for case in cases if case.status in ("potential", "declared")],
-            "ended": [case for case in cases if case.status not in ("potential", "declared")],
-            "book": tx.book,
-            "has_officers": any(set(person.roles) - {"operator"} for person in tx.all(Person).values()),
-        }
-
-    return await visit.page("room.html", facts)
+    return await visit.page("room.html", lambda tx: visit.once(tx, _room) | _work(tx, visit))
 
 
 @router.get("/defaults/{case}")
 async def default(visit: Insider, case: str) -> Response:
-    def facts(tx: Transaction) -> dict[str, object]:
-        own = found(tx, Case, case)
-        notices = [n for n in tx.all(Notice).values() if n.case == case and n.audience in ("cftc", "public")]
-        return _surroundings(tx, case) | {"default": _default(tx, own), "bills": funds.bills(own), "notices": notices}
-
-    return await visit.page("default.html", facts)
+    return await visit.page("default.html", lambda tx: visit.once(tx, _one_default, case) | _work(tx, visit, case))
 
 
 @router.get("/tasks")
@@ -83,46 +108,66 @@ async def one_task(visit: Insider, task: str) -> Response:
     def facts(tx: Transaction) -> dict[str, object]:
         own = found(tx, Task, task)
         request = own.request and tasks.in_full(tx, own.request)
-        texts = []
+        texts, terms = [], []
         if isinstance(request, Deliver):
             texts = [(f"To {m.to} {' '.join(m.addresses)}", f"{m.subject}\n\n{m.text}") for m in request.messages]
         elif isinstance(request, Publish):
             texts = [("To be published", f"{request.subject}\n\n{request.text}")]
         elif request:
-            document = request.model_dump(mode="json", exclude_none=True)
-            texts = [("What is asked", yaml.safe_dump(document, sort_keys=False, allow_unicode=True))]
+            terms = list(_terms(request.model_dump(mode="json", exclude_none=True, exclude={"kind"})))
         notices = [n for n in tx.all(Notice).values() if n.case == own.case and n.id in own.instructions]
-        return {"task": own, "texts": texts, "notices": notices, "alternatives": _ALTERNATIVES.get(own.action, ())}
+        answers = ANSWERS.get(own.action, ())
+        return {"task": own, "texts": texts, "terms": terms, "notices": notices, "alternatives": answers}
 
-    return await visit.page("task.html", facts)
+    return await visit.page("task.html", facts, once=secrets.token_urlsafe())
+
+
+def _terms(request: dict[str, object]) -> Iterator[tuple[str, str]]:
+    """What an outside system would have been asked, for the person who does it by hand."""
+    for name, value in request.items():
+        if isinstance(value, dict):
+            yield from ((f"{labels.heading(name)}: {key}", str(each)) for key, each in value.items())
+        elif isinstance(value, list):
+            rows = (", ".join(map(str, each.values())) if isinstance(each, dict) else each for each in value)
+            yield from ((labels.heading(name), row) for row in rows)
+        else:
+            yield labels.heading(name), str({True: "Yes", False: "No"}[value] if isinstance(value, bool) else value)
+
+
+def _calls(tx: Transaction, case: str) -> dict[str, object]:
+    chosen = [call for call in tx.ledger.calls.values() if case in ("", call.case)]
+    ids = {call.id for call in chosen}
+    payments = reversed(tx.all(Payment).values())
+    own = [p for p in payments if p.call in ids or (not p.call and case in ("", p.case or case))]
+    return {
+        "case": case,
+        "calls": sorted(chosen, key=lambda call: not call.outstanding),
+        "collections": overview.collections(chosen),
+        "members": tx.ledger.members,
+        "payments": sorted(own, key=lambda payment: payment.state != "unmatched"),
+    }
 
 
 @router.get("/calls")
-async def calls(visit: Insider, case: str = "") -> Response:
-    def facts(tx: Transaction) -> dict[str, object]:
-        chosen = [call for call in tx.ledger.calls.values() if case in ("", call.case)]
-        ids = {call.id for call in chosen}
-        return {
-            "case": case,
-            "calls": sorted(chosen, key=lambda call: not call.outstanding),
-            "collections": overview.collections(chosen),
-            "payments": [
-                p
-                for p in reversed(tx.all(Payment).values())
-                if p.call in ids or (not p.call and case in ("", p.case or case))
-            ],
-        }
-
-    return await visit.page("calls.html", facts)
+async def calls(visit: Insider, case: str = "", skip: Serial = 0) -> Response:
+    return await visit.page("calls.html", lambda tx: visit.once(tx, _calls, case), skip=skip or 0, size=_ROWS_SHOWN)
 
 
 @router.get("/books")
-async def books(visit: Insider) -> Response:
+async def books(visit: Insider, member: str = "", skip: Serial = 0) -> Response:
     def facts(tx: Transaction) -> dict[str, object]:
         own = {fund: tx.ledger.fund(CLEARINGHOUSE, fund) for fund in Clearinghouse.model_fields}
-        return {"book": tx.book, "ledger": tx.ledger, "own": own, "positions": tx.positions.height}
+        held = visit.positions(tx, member)
+        rows = held.slice(min(skip or 0, held.height), _ROWS_SHOWN).rows(named=True)
+        counts = {"positions": tx.positions.height, "chosen": held.height}
+        return {"book": tx.book, "ledger": tx.ledger, "own": own, "rows": rows, **counts}
 
-    return await visit.page("books.html", facts)
+    return await visit.page("books.html", facts, member=member, skip=skip or 0, size=_ROWS_SHOWN)
+
+
+@router.get("/books/positions.csv")
+async def positions_file(visit: Insider, member: str = "") -> Response:
+    return download(visit, await visit.read(lambda tx: csv_of(visit.positions(tx, member))), "positions.csv")
 
 
 @router.get("/roster")
@@ -132,7 +177,7 @@ async def roster(visit: Insider) -> Response:
             "people": list(tx.all(Person).values()),
             "links": not visit.site.uses_provider and tx.realm.kind == "live",
             "locked": tx.realm.roster_locked,
-            "changes": [w for w in views.waits(tx) if w.case in tx.all(Moved) and ".roster" in w.id],
+            "changes": [each for each in visit.once(tx, agenda) if each.case in tx.all(Moved) and ".roster" in each.id],
         }
 
     return await visit.page("roster.html", facts)

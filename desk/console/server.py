@@ -54,4 +54,5 @@ async def serving(app: FastAPI, listener: socket.socket) -> AsyncIterator[str]:
         yield url
     finally:
         server.should_exit = True
+        getattr(app.state, "end_streams", lambda: None)()
         await running

@@ -3,29 +3,36 @@
 import hashlib
 import hmac
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
+from itertools import cycle
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote
 
 import jinja2
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 from itsdangerous import BadData, URLSafeTimedSerializer
+from markupsafe import Markup, escape
 
 from activities.funds import LAYER_NAMES
 from activities.mechanisms.notices import counted
+from desk import wording
+from desk.console import labels
+from desk.console.changes import Changes
 from desk.console.visitors import Rule
 from hosting.installation import Installation
 from hosting.settings import Settings
 from playbook.calendar import CHICAGO, spoken
+from playbook.decisions import MEANS
 from playbook.money import plain, pretty
 from playbook.signatures import PrivateKey
 from store.records import Realm
 from store.transaction import Transaction
 
+T = TypeVar("T")
 Facts = Callable[[Transaction], Mapping[str, object]]
 
 
@@ -40,9 +47,10 @@ def own_path(text: str) -> str | None:
     return text if re.fullmatch(r"/\w[\w%./?&=+-]{0,500}", text, re.ASCII) else None
 
 
-def _heading(name: str) -> str:
-    words = re.sub(r"_|-(?!(out|up)\b)", " ", name)
-    return re.sub(r"\b(dmc|cftc)\b", lambda word: word[0].upper(), words.capitalize())
+def _labelled(rows: str, columns: Sequence[str]) -> Markup:
+    """Give each cell its column's name, which a narrow screen shows in place of the table's head."""
+    names = cycle(f'<td data-label="{escape(name)}"' if (name := each.lstrip("> ")) else "<td" for each in columns)
+    return Markup(re.sub(r"<td\b", lambda _: next(names), rows))
 
 
 @cache
@@ -62,10 +70,18 @@ def templates() -> jinja2.Environment:
         brief=lambda moment: f"{moment.astimezone(CHICAGO):%b %d %H:%M %Z}",
         counted=counted,
         words=lambda name: name.replace("_", " ").replace("-", " "),
-        heading=_heading,
+        heading=labels.heading,
+        action=labels.action,
+        labelled=_labelled,
+        office=wording.office,
+        listed=wording.listed,
+        countdown=wording.countdown,
+        without_commands=wording.without_commands,
         segment=lambda name: quote(name, safe=""),
     )
-    environment.globals.update(layer_names=LAYER_NAMES)
+    environment.globals.update(
+        layer_names=LAYER_NAMES, means=MEANS, name_of=wording.name_of, who_decides=wording.who_decides
+    )
     return environment
 
 
@@ -77,8 +93,24 @@ class Site:
     realm: Realm
     """As it was at the start. Its id and its kind never change."""
     tabs: Sequence[Tab]
-    drawn: dict[tuple[str, int], tuple[object, str]] = field(default_factory=dict)
-    """For each open page, the state of the store when it was last drawn, and the digest of what was drawn."""
+    drawn: dict[str, tuple[Hashable, dict[Hashable, Any]]] = field(default_factory=dict)
+    """On each shelf, what was worked out from one state of the store."""
+    banner: Facts | None = None
+    """The facts of a guide that stands above every page."""
+
+    @cached_property
+    def changes(self) -> Changes:
+        return Changes(self.installation)
+
+    def once(self, shelf: str, state: Hashable, key: Hashable, work: Callable[[], T]) -> T:
+        """Work something out for the first page that needs it, and keep it for the others until `state` changes."""
+        kept = self.drawn.get(shelf)
+        if not kept or kept[0] != state:
+            kept = self.drawn[shelf] = state, {}
+        if key not in kept[1]:
+            kept[1][key] = work()
+        result: T = kept[1][key]
+        return result
 
     @property
     def uses_provider(self) -> bool:
@@ -93,7 +125,7 @@ class Site:
 
     def html(self, request: Request, template: str, /, **facts: object) -> str:
         shared = {"realm": self.realm, "path": request.url.path, "tabs": ()} | dict.fromkeys(
-            ("visitor", "live", "flash")
+            ("visitor", "live", "flash", "banner")
         )
         return templates().get_template(template).render(shared | facts)
 

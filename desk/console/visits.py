@@ -2,26 +2,31 @@
 
 import hashlib
 import hmac
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, TypeVar
 
+import polars as pl
 from fastapi import Depends, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.sse import EventSourceResponse
 from starlette.datastructures import FormData
 
 from activities.mechanisms.actions import catalogue
 from desk.console import passes, visitors
+from desk.console.changes import Draw, state_of
 from desk.console.site import Facts, Site, site_of
 from desk.console.visitors import Rule, Visitor, visitor_with
+from desk.wording import name_of
 from playbook.gates import Gate
 from playbook.model import Record
+from playbook.roster import Person
 from store.files.limits import DOCUMENT_BYTES
 from store.transaction import Transaction
 
 T = TypeVar("T")
 R = TypeVar("R", bound=Record)
-_PAGES_REMEMBERED = 5000
 _FLASH_SECONDS = 60
 
 
@@ -42,47 +47,86 @@ class Visit:
         """Make a change in the visitor's name."""
         return await self.site.installation.write(self.visitor.person.id, change)
 
+    @cached_property
+    def verbs(self) -> frozenset[str]:
+        return frozenset(verb for verb, action in catalogue().items() if self.visitor.may_ask(action))
+
+    def once(self, tx: Transaction, view: Callable[..., T], *arguments: Hashable) -> T:
+        """`view(tx, *arguments)`, worked out once for everyone who looks at this state of the store."""
+        return self.site.once("views", state_of(tx), (view, *arguments), lambda: view(tx, *arguments))
+
+    def positions(self, tx: Transaction, member: str = "") -> pl.DataFrame:
+        """One member's, or all. Books can be large, so a member's are picked out once for each snapshot."""
+        if member not in tx.ledger.members:
+            return tx.positions.clear() if member else tx.positions
+        return self.site.once("positions", tx.book.positions, member, lambda: tx.positions.filter(member=member))
+
     async def page(self, template: str, facts: Facts = lambda tx: {}, status: int = 200, **more: object) -> Response:
-        """Draw a page. An open page asks again and again, and is told 304 until what it shows has changed.
-
-        `facts` reads the store, and is not called while the store stands still. With `more`, it always is.
-        """
-        site, request, visitor = self.site, self.request, self.visitor
-        shown, place = request.headers.get("if-none-match"), (visitor.admitted_by.id, hash(str(request.url)))
+        """Draw a page. An open page asks for the same address as a stream, and is sent each change."""
+        site, request = self.site, self.request
+        live = request.method == "GET" and status == 200
+        frame = {
+            "visitor": self.visitor,
+            "csrf": self.csrf,
+            "tabs": [tab for tab in site.tabs if tab.rule(self.visitor)],
+            "verbs": self.verbs,
+            "live": live,
+        }
+        if live and wants_changes(request):
+            stream = site.changes.follow(self._drawing(template, frame, facts, more))
+            return EventSourceResponse(stream, headers={"X-Accel-Buffering": "no"})
+        shown = request.headers.get("if-none-match")
         flash = None if shown else site.recall(request, "flash", _FLASH_SECONDS)
-
-        def draw(tx: Transaction) -> Response:
-            state = tx.version, tx.now.replace(second=0, microsecond=0)
-            if shown and not more and site.drawn.get(place) == (state, shown):
-                return Response(status_code=304)
-            frame = {
-                "visitor": visitor,
-                "csrf": self.csrf,
-                "now": tx.now,
-                "currency": tx.book.currency,
-                "tabs": [tab for tab in site.tabs if tab.rule(visitor)],
-                "awaiting": len(awaiting(tx, visitor)),
-                "live": request.method == "GET" and status == 200,
-                "flash": flash,
-                "verbs": {verb for verb, action in catalogue().items() if visitor.may_ask(action)},
-            }
-            text = site.html(request, template, **{**frame, **facts(tx), **more})
-            tag = f'"{hashlib.sha256(text.encode()).hexdigest()[:32]}"'
-            if len(site.drawn) > _PAGES_REMEMBERED:
-                site.drawn.clear()
-            site.drawn[place] = state, tag
-            return Response(status_code=304) if tag == shown else HTMLResponse(text, status, {"ETag": tag})
-
-        response = await self.read(draw)
+        text = await self.read(lambda tx: self._html(tx, template, frame | self._facts(tx, facts) | more, flash))
+        tag = f'"{hashlib.sha256(text.encode()).hexdigest()[:32]}"'
+        response = Response(status_code=304) if tag == shown else HTMLResponse(text, status, {"ETag": tag})
         if flash:
             site.forget(response, "flash")
         return response
+
+    def _facts(self, tx: Transaction, facts: Facts) -> dict[str, object]:
+        return {
+            "now": state_of(tx)[1],
+            "currency": tx.book.currency,
+            "names": self.once(tx, _names),
+            "awaiting": len(awaiting(tx, self.visitor)) if self.visitor.is_approver else 0,
+            "banner": self.site.banner and self.once(tx, self.site.banner),
+            **facts(tx),
+        }
+
+    def _html(self, tx: Transaction, template: str, facts: dict[str, object], flash: object = None) -> str:
+        def shared(*key: Hashable, caller: Callable[[], str]) -> str:
+            """A part that is the same for all who may see it. Its key names all else that it depends on."""
+            return self.site.once("views", state_of(tx), key, caller)
+
+        return self.site.html(self.request, template, **facts, flash=flash, shared=shared)
+
+    def _drawing(self, template: str, frame: dict[str, object], facts: Facts, more: dict[str, object]) -> Draw:
+        drawn_from: dict[str, object] = {}
+
+        def draw(tx: Transaction) -> str | None:
+            nonlocal drawn_from
+            held = passes.holding(tx, self.visitor.admitted_by.id)
+            if not held or visitor_with(tx, held) != self.visitor:
+                raise HTTPException(401)
+            before, drawn_from = drawn_from, self._facts(tx, facts)
+            return None if before == drawn_from else self._html(tx, template, frame | drawn_from | more)
+
+        return draw
 
     def done(self, message: str, path: str) -> Response:
         """After a form: go to a page, which shows the message once."""
         response = RedirectResponse(path, 303)
         self.site.remember(response, "flash", message[:1500], _FLASH_SECONDS)
         return response
+
+
+def wants_changes(request: Request) -> bool:
+    return request.headers.get("accept") == "text/event-stream"
+
+
+def _names(tx: Transaction) -> dict[str, str]:
+    return {person.id: name_of(person) for person in tx.all(Person).values()}
 
 
 def awaiting(tx: Transaction, visitor: Visitor) -> list[Gate]:
@@ -100,7 +144,7 @@ def found(tx: Transaction, model: type[R], key: str, visible: Callable[[R], bool
 
 
 async def form_of(request: Request) -> FormData:
-    return await request.form(max_files=10, max_part_size=DOCUMENT_BYTES)
+    return await request.form(max_files=10, max_fields=20_000, max_part_size=DOCUMENT_BYTES)
 
 
 async def visit_of(request: Request) -> Visit | None:

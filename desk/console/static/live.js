@@ -2,9 +2,9 @@
 // A form that has been touched, or is marked data-keep, is left exactly as it is.
 "use strict";
 
-const PAUSE = 350;
+const SILENCE = 40000;
 const touched = new WeakSet();
-let shown = '"none"';
+let stream;
 
 document.addEventListener("input", (event) => event.target.form && touched.add(event.target.form));
 
@@ -42,25 +42,46 @@ function warn(text) {
   if (line.textContent !== text) line.textContent = text;
 }
 
-async function refresh() {
-  const response = await fetch(location.href, {
-    headers: { "If-None-Match": shown },
-    signal: AbortSignal.timeout(15000),
-  });
-  if (response.status === 200) {
-    const page = new DOMParser().parseFromString(await response.text(), "text/html");
-    for (const part of document.querySelectorAll("[data-live]")) morph(part, page.getElementById(part.id));
-    shown = response.headers.get("ETag");
-  }
-  return response.status;
+function show(html) {
+  const page = new DOMParser().parseFromString(html, "text/html");
+  for (const part of document.querySelectorAll("[data-live]")) morph(part, page.getElementById(part.id));
 }
 
+// The page's own address gives its changes as server-sent events. EventSource would hide why it was turned away.
+// A message lists the page's pieces: text for a new one, and for an old one its place in the last message.
+async function listen(own) {
+  let watchdog = setTimeout(() => own.abort(), SILENCE);
+  const response = await fetch(location.href, { headers: { Accept: "text/event-stream" }, signal: own.signal });
+  if (!response.ok) return response.status;
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  let pieces = [];
+  for (let text = "", read; !(read = await reader.read()).done; ) {
+    clearTimeout(watchdog);
+    watchdog = setTimeout(() => own.abort(), SILENCE);
+    const events = (text + read.value).split("\n\n");
+    text = events.pop();
+    const messages = events.filter((event) => event.startsWith("data: ")).map((event) => JSON.parse(event.slice(6)));
+    for (const message of messages) pieces = message.map((piece) => (typeof piece === "number" ? pieces[piece] : piece));
+    if (messages.length) {
+      show(pieces.join(""));
+      warn("");
+    }
+  }
+  return pieces.length ? 200 : 503;
+}
+
+// A browser allows a host six connections, so a hidden page gives its own up.
 async function follow() {
-  const status = document.hidden ? 304 : await refresh().catch(() => 503);
+  stream?.abort();
+  const own = (stream = new AbortController());
+  if (document.hidden) return;
+  const status = await listen(own).catch(() => 503);
+  if (own !== stream) return;
   const ended = [401, 403, 404].includes(status);
   if (ended) warn("Your session or your access to this page has ended, and it no longer updates. Load it again.");
-  else warn(status < 400 ? "" : "The console does not answer, so this page may be out of date. Trying again.");
-  if (!ended) setTimeout(follow, status < 400 ? PAUSE : 2000);
+  else if (status >= 400) warn("The console does not answer, so this page may be out of date. Trying again.");
+  if (!ended) setTimeout(() => own === stream && follow(), status < 400 ? 100 : 2000);
 }
 
-setTimeout(follow, PAUSE);
+document.addEventListener("visibilitychange", follow);
+follow();

@@ -47,6 +47,8 @@ ADMITTED = {
     "GET /tasks/{task}": INSIDERS,
     "GET /calls": INSIDERS,
     "GET /books": INSIDERS,
+    "GET /books/positions.csv": INSIDERS,
+    "GET /member/positions.csv": MEMBERS,
     "GET /roster": INSIDERS,
     "GET /journal": INSIDERS,
     "GET /journal.jsonl": INSIDERS,
@@ -189,7 +191,9 @@ async def test_a_members_pages_hold_nothing_of_another_member(world):
         "/api/requests",
         "/actions/accept-transfer",
     )
-    seen = "".join([(await chrl.get(path)).text for path in (*paths, "/auctions/A-0001/portfolio.csv")])
+    seen = "".join(
+        [(await chrl.get(path)).text for path in (*paths, "/auctions/A-0001/portfolio.csv", "/member/positions.csv")]
+    )
     assert [call["id"] in seen for call in calls] == [call["member"] == "CHRL" for call in calls]
     assert {"BRVO", "CHRL"} < {call["member"] for call in calls}
     assert not re.search(r"BRVO|ECHO|1,?234,?567|7,?654,?321", seen)

@@ -34,7 +34,7 @@ async def test_the_api_refuses_a_bare_number_as_an_amount_and_a_path_as_a_table(
     assert (answer.status_code, "unpaid_house: 500 is not an amount" in answer.text) == (422, True)
     assert "Give a table" in (await operator.post("/api/actions/load-books", json={"members": path})).text
     answer = await operator.post("/actions/load-books", data={"members": path})
-    assert (answer.status_code, "members" in re.search(r'role="alert">([^<]+)', answer.text)[1]) == (422, True)
+    assert (answer.status_code, "Members" in re.search(r'role="alert">([^<]+)', answer.text)[1]) == (422, True)
 
 
 async def test_a_refused_form_gives_the_cause_and_keeps_what_was_typed(world):
@@ -123,7 +123,7 @@ async def test_a_vote_shows_on_another_page_without_disturbing_it_and_can_be_cas
         await page.keyboard.type("on its way")
         for key in ("Tab", "Tab", "Enter"):
             await page.keyboard.press(key)
-        await page.locator("#votes li", has_text="as cco: The wire is on its way").wait_for()
+        await page.locator("#votes li", has_text="CCO: The wire is on its way").wait_for()
         assert await votes(world, gate.id) == [("president", "approve", "console"), ("cco", "reject", "console")]
         await world.do("revoke", person="cco", reason="Lost phone")
         await page.get_by_text("no longer updates").wait_for()

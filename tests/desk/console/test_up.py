@@ -11,6 +11,7 @@ from contextlib import asynccontextmanager, closing
 import httpx
 
 from desk.console.passes import link_for
+from desk.wording import OFFICES
 from hosting.home import Home
 from store import audit
 from store.database import Store
@@ -18,7 +19,6 @@ from tests.browser import PHONE, chromium, needs_browser, signed_in
 from tests.rig import CASES, DMP, dmp
 
 OFFICERS, DMC = ("president", "cro", "cfo"), "dmc"
-PLAN = "legs:\n  - method: auction\n    invite: [BRVO, CHRL]\n"
 
 
 @asynccontextmanager
@@ -38,7 +38,9 @@ async def running(*arguments):
 
 async def submit(page, name, **fields):
     for field, value in fields.items():
-        await page.locator(f"[name={field}]").fill(value)
+        control = page.locator(f"[name='{field}']")
+        is_choice = await control.evaluate("control => control.matches('select')")
+        await (control.select_option(value) if is_choice else control.fill(value))
     await page.get_by_role("button", name=name).click()
     note = page.locator(".note[role]").first
     assert await note.get_attribute("role") == "status", await note.inner_text()
@@ -68,7 +70,7 @@ async def test_a_default_runs_in_the_browser_from_an_empty_folder_to_the_report(
         people = {}
         for person in (*OFFICERS, DMC, "member"):
             await operator.goto(f"{url}/actions/enroll")
-            await operator.get_by_label(person, exact=True).check()
+            await operator.get_by_label(OFFICES[person], exact=True).check()
             await submit(operator, "Enroll", person=person, firm="BRVO" if person == "member" else "")
             people[person] = await signed_in(browser, link_to(home, person, url), PHONE)
 
@@ -78,8 +80,14 @@ async def test_a_default_runs_in_the_browser_from_an_empty_folder_to_the_report(
         for officer in OFFICERS:
             await approve(people[officer], "Declare")
         await operator.get_by_role("link", name="Propose a close-out").click()
-        assert "legs:" in await operator.locator("[name=plan]").input_value()
-        await submit(operator, "Propose close-out", plan=PLAN)
+        while await (remove := operator.get_by_role("button", name="Remove this step")).count():
+            async with operator.expect_navigation():
+                await remove.first.click()
+        await operator.get_by_label("Another step").select_option(label="Auction a portfolio")
+        await operator.get_by_role("button", name="Add the step").click()
+        for name in ("Bravo Clearing Corp", "Charlie Markets Inc"):
+            await operator.get_by_label(name).check()
+        await submit(operator, "Propose close-out")
         await approve(people["cro"], "Propose the close-out")
         await approve(people[DMC], "Approve the close-out")
 

@@ -1,0 +1,115 @@
+"""“Do this next”: all that is waited for, with whose it is to do."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Literal
+
+from activities.close_out import bidding, close_out_of
+from activities.mechanisms.actions import catalogue
+from activities.mechanisms.notices import counted
+from activities.resolution import ResolveDefault
+from desk import views
+from playbook.close_out.bids import Auction
+from playbook.gates import Gate
+from playbook.model import Refusal
+from playbook.requests import Deliver
+from playbook.roster import Person, Role, roles_of
+from playbook.tasks import Task
+from store.records import Moved, Payment
+from store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Item:
+    id: str
+    what: str
+    path: str
+    due: datetime | None = None
+    overdue: bool = False
+    case: str = ""
+    about: str = ""
+    who: str = ""
+    doers: frozenset[str] = frozenset()
+    """The clearinghouse's people who can do it now."""
+    kind: Literal["cftc", "mail", ""] = ""
+
+
+def agenda(tx: Transaction) -> list[Item]:
+    """By deadline, except that mail never comes before a notice to the CFTC."""
+    items = [*(_item(tx, wait) for wait in views.waits(tx)), *_loose_ends(tx)]
+    last_for_cftc = [item.due for item in items if item.kind == "cftc" and item.due]
+
+    def order(item: Item) -> tuple[bool, datetime, int]:
+        due = item.due or tx.now
+        rank = {"cftc": 0, "": 1, "mail": 2}[item.kind]
+        return not item.due, max([due, *last_for_cftc]) if item.kind == "mail" else due, rank
+
+    return sorted(items, key=order)
+
+
+def _staff(tx: Transaction, roles: Iterable[Role] = ("operator",)) -> frozenset[str]:
+    roster, wanted = tx.all(Person), set(roles) - {"member"}
+    return frozenset(p.id for p in roster.values() if not p.firm and not wanted.isdisjoint(roles_of(p, roster)))
+
+
+def _item(tx: Transaction, wait: views.Wait) -> Item:
+    case = tx.ledger.cases.get(wait.case)
+    about = f"{tx.ledger.member(case.member).name}, {case.id}" if case else wait.case
+    item = Item(
+        wait.id,
+        wait.what,
+        f"/defaults/{case.id}" if case else "/room",
+        wait.due,
+        wait.overdue,
+        wait.case,
+        about,
+        wait.who,
+    )
+    if wait.kind == "gate":
+        gate = tx.get(Gate, wait.id)
+        voters = frozenset(person.id for person in tx.electorate.awaited(gate))
+        return replace(item, path=f"/gates/{gate.id}", doers=voters, kind="cftc" if views.is_for_cftc(gate) else "")
+    if wait.kind == "task":
+        task = tx.get(Task, wait.id)
+        if task.state == "manual" and not task.member:
+            item = replace(item, doers=_staff(tx, catalogue()[task.action].roles))
+        is_mail = isinstance(task.request, Deliver)
+        return replace(
+            item, path=f"/tasks/{task.id}", kind="cftc" if views.is_for_cftc(task) else "mail" if is_mail else ""
+        )
+    if wait.kind == "auction" and not bidding.unanswered(tx, tx.get(Auction, wait.id)):
+        path = f"/actions/close-auction?auction={wait.id}"
+        return replace(item, what="Close the auction: everyone has answered", path=path, doers=_staff(tx))
+    if case and (call := tx.ledger.calls.get(wait.id)) and call.kind == "guarantee":
+        if not call.missed and close_out_of(tx, case.id).state == "done":
+            what = "Record the guarantor's payment or its refusal. Until then the loss cannot be confirmed"
+            item = replace(item, what=what, doers=_staff(tx))
+        return replace(item, path=f"/defaults/{case.id}#guarantor")
+    return replace(item, path=f"/calls?case={wait.case}") if wait.kind == "calls" else item
+
+
+def _loose_ends(tx: Transaction) -> Iterator[Item]:
+    """Work that nothing asks for, and that has no deadline."""
+    if unmatched := sum(payment.state == "unmatched" for payment in tx.all(Payment).values()):
+        yield Item("unmatched", f"Match {counted(unmatched, 'payment')}", "/calls#payments", doers=_staff(tx))
+    moved = {each.about for each in tx.all(Moved).values() if each.state == "open"}
+    for case in tx.ledger.cases.values():
+        if case.status == "declared" and case.is_met and case.id not in moved and _can_end(tx, case.id):
+            what = f"Propose how the default of {tx.ledger.member(case.member).name} ends"
+            yield Item(
+                f"resolve-{case.id}",
+                what,
+                f"/actions/resolve?case={case.id}",
+                case=case.id,
+                about=case.id,
+                doers=_staff(tx),
+            )
+
+
+def _can_end(tx: Transaction, case: str) -> bool:
+    try:
+        ResolveDefault(case=case, reason="To see whether it can").proposal(tx)
+    except Refusal:
+        return False
+    return True

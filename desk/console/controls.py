@@ -1,0 +1,66 @@
+"""A field as a form draws it, and what was typed into it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from starlette.datastructures import FormData
+
+from desk.console import labels
+from desk.fields import Field
+
+MOST_ROWS = 300
+"""Of a field that takes a figure for each member or contract. Beyond that it takes lines, or a file."""
+_HINTS = {
+    "time": "Chicago time, like 2027-03-10 17:00.",
+    "table": "A CSV or Excel file.",
+    "list": "One on each line.",
+    "mapping": "One on each line, like BRVO=1250000.",
+}
+_LONG = ("text", "details")
+
+
+@dataclass(frozen=True)
+class Control:
+    name: str
+    label: str
+    hint: str
+    kind: Literal["hidden", "line", "date", "lines", "flag", "file", "one", "some", "each"]
+    """One of the options, some of them, or a figure for each."""
+    field: Field
+    values: list[str]
+    options: Mapping[str, str]
+    figures: Mapping[str, str]
+
+
+def texts_in(form: FormData, name: str) -> list[str]:
+    return [text.replace("\r\n", "\n") for text in form.getlist(name) if isinstance(text, str) and text.strip()]
+
+
+def figures_in(form: FormData, name: str) -> dict[str, str]:
+    """What was typed beside each member or contract."""
+    own = (key for key in form if key.startswith(f"{name}."))
+    return {key.removeprefix(f"{name}."): texts[0].strip() for key in own if (texts := texts_in(form, key))}
+
+
+def control_for(
+    owner: str, field: Field, given: FormData, options: Mapping[str, str] | None, prefix: str = "", hidden: bool = False
+) -> Control:
+    """`owner` is the action or the method of close-out that has the field."""
+    name, shape = prefix + field.name, field.shape
+    values = texts_in(given, name)
+    if field.choices:
+        options = {value: labels.choice(field.name, value) for value in field.choices}
+    if shape in ("mapping", "table") and len(options or ()) > MOST_ROWS:
+        options = None
+    if shape == "list" and options is not None:
+        values = [value for text in values for value in ([text] if text in options else text.split(","))]
+    elif options is not None and shape not in ("mapping", "table"):
+        # What was asked for stays in sight, even if it is no longer offered.
+        options = {**options, **{value: value for value in values if value not in options}}
+    with_options = {"list": "some", "mapping": "each", "table": "file"}.get(shape, "one")
+    plain = {"flag": "flag", "table": "file", "date": "date", "list": "lines", "mapping": "lines"}.get(shape, "line")
+    kind = "hidden" if hidden else with_options if options is not None else "lines" if field.name in _LONG else plain
+    hint = f"{labels.hint(owner, field.name, field.help)} {_HINTS.get(shape, '') if options is None else ''}".strip()
+    label = labels.field(owner, field.name)
+    return Control(name, label, hint, kind, field, values, options or {}, figures_in(given, name))  # type: ignore[arg-type]

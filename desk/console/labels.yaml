@@ -1,0 +1,116 @@
+# What the console calls things. A name that is not here is shown as its own words.
+actions:
+  restrict: Restrict the defaulter
+  pursue: Pursue the defaulter
+  recover: Record a recovery
+  resolve: End the default
+  liquidity: Draw or repay liquidity
+  closure: Record a closure
+  wire-outage: Record a wire outage
+  bankruptcy: Record a bankruptcy event
+  contribute: Record a contribution
+  volunteer: Volunteer lots
+  haircut-days: Set the haircut days
+  non-default-loss: Allocate a non-default loss
+  fail-to-perform: Record that a winner failed
+  guarantor-refuses: Record the guarantor's refusal
+  request-reduction: Record a request to reduce positions
+  raise-report: Start a report to the CFTC
+  correct-report: Correct the text
+  report-not-owed: Propose that it does not apply
+
+# By a field's name, or by `action.field` or `method.field`.
+fields:
+  case: Default
+  unpaid_house: Unpaid on the house account
+  unpaid_customer: Unpaid on the customer account
+  open-default.source: How it came to light
+  seek_suspension: Ask for its suspension too
+  origin: Account
+  symbol: Contract
+  symbols: Contracts
+  quantity: Lots
+  reference: The bank's reference
+  value_time: When it reached the bank
+  at: When
+  since: From
+  of: What is closed
+  as_given: Take the file as it is
+  unchanged: No price moved
+  extract: The positions are only part of the book
+  transactions: Rejected transactions
+  record-fill.trade: The venue's trade number
+  quote_accepted_at: When the quote was accepted
+  cancelled_at: When it was cancelled
+  contacted_at: When the member was contacted
+  from_estate: Take it from money held for the estate
+  restrict.action: What is ordered
+  enroll.person: Short name, for the journal
+  enroll.name: Full name
+  role: Roles
+  key: Public key
+  enroll.subject: OpenID Connect subject
+  email: Mail address
+  consent: Evidence of consent
+  jump-clock.to: Go to
+  to: Receiving member
+  against: Then against these members
+  limit: Limit price
+  via: How
+  minutes: Minutes allowed
+  invite: Invite
+  review_on: Review on
+  carried_at: Carried in the books at
+  costs: Other costs of the house account
+  reserve: Reserve
+  claims: Claim of each member
+  requirements: New requirement of each member
+
+# In place of a field's own help, where that speaks of the command line or of a file.
+hints:
+  extend-deadline.call: One call, or all that a default has running.
+  claims: ""
+  symbols: With none ticked, all of them.
+  settle.symbols: These end at their last settlement price.
+  lots: Left empty, all of them.
+  exercise-option.lots: ""
+  request-reduction.lots: ""
+  accounts: With none ticked, all of them.
+  invite: With none ticked, every member that qualifies.
+  costs: ""
+  record-settlement.prices: Type the prices that moved, or give a file.
+
+# By a value, or by `field.value`.
+choices:
+  ground.obligations: It has not met its obligations
+  ground.funds: It has not delivered funds in time
+  ground.suspended: It has been expelled or suspended
+  ground.capital: It does not meet the capital requirements
+  ground.insolvent: It is insolvent
+  member-notice: The member's own notice, under Rule 306
+  concern: The clearinghouse's own concern
+  restored: Restore it to good standing
+  outcome.closed: Close the case, and leave it in default
+  kind.unpaid: A further failure to pay
+  kind.partial: "Partial: volunteers first, then pro rata"
+  kind.voluntary: Volunteers only
+  kind.full: "Full: every contract"
+  kind.none: No tear-up
+  via.book: On the order book
+  rfq: By request for quotes
+  pay-as-bid: Each winner gets its own ask
+  uniform: Every winner gets the last accepted ask
+  gf_deposit: Guaranty Fund deposit
+
+methods:
+  offset: Offset positions against each other
+  market: Close a position in the market
+  block: Close a position in a block trade
+  hedge: Hedge
+  auction: Auction a portfolio
+  transfer: Transfer positions to a member
+  port: Port customers to another member
+  settle: Settle contracts in cash
+  sell-collateral: Sell collateral
+  replace: Replace a winner that failed
+  defer: Leave the rest open for now

@@ -1,0 +1,100 @@
+"""What a form is about: the thing from which it was opened, and what can be chosen in each field."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from activities.close_out import orders
+from activities.mechanisms.notices import counted
+from desk.console.visitors import Visitor
+from desk.wording import name_of, without_commands
+from playbook.calendar import spoken
+from playbook.close_out.bids import Auction
+from playbook.close_out.orders import Order
+from playbook.close_out.trades import Trade
+from playbook.records import Call
+from playbook.roster import Person
+from playbook.tasks import Task
+from store.records import Payment
+from store.transaction import Transaction
+
+ANSWERS = {
+    "record-fill": ("record-fills", "end-order"),
+    "accept-transfer": ("refuse-transfer",),
+}
+"""The other actions that answer a task, by its own."""
+
+
+class Subject(NamedTuple):
+    title: str
+    facts: list[tuple[str, str]]
+
+
+def subject_of(tx: Transaction, visitor: Visitor, field: str, key: str) -> Subject | None:
+    """None if the field names no such thing, or the visitor may not see it."""
+    ledger, insider = tx.ledger, visitor.is_insider
+    if field == "task" and (task := tx.all(Task).get(key)) and (insider or task.member == visitor.member):
+        return _task(tx, task)
+    if field == "call" and (call := ledger.calls.get(key)) and visitor.sees_call(call):
+        sums = [("Called", call.amount - call.waived), ("Paid so far", call.paid), ("Unpaid", call.unpaid)]
+        facts = [*((what, tx.money(amount)) for what, amount in sums), ("Due", spoken(call.due))]
+        return Subject(f"{call.kind.capitalize()} of {_payer(tx, call)}", [*facts, ("Reference", call.id)])
+    if field == "auction" and (sale := tx.all(Auction).get(key)) and (insider or visitor.member in sale.invited):
+        title = f"Auction {sale.id}: the {sale.origin} portfolio, lot {sale.lot}, round {sale.round}"
+        return Subject(title, [("Closes", spoken(sale.closes_at))])
+    if field == "payment" and insider and (payment := tx.all(Payment).get(key)):
+        facts = [("Received", spoken(payment.value_time)), ("Its text", payment.text), ("Credited to", payment.call)]
+        return Subject(_payment(tx, payment), [*facts, ("Not matched because", payment.why_unmatched)])
+    if field in ("case", "call") and insider and (case := ledger.cases.get(key)):
+        amount = ("Loss so far", case.loss.total) if case.declared_at else ("Unpaid", case.unpaid.total)
+        facts = [("Standing", case.status.replace("-", " ")), (amount[0], tx.money(amount[1]))]
+        return Subject(f"The default of {ledger.member(case.member).name}", facts)
+    return None
+
+
+def _task(tx: Transaction, task: Task) -> Subject:
+    facts = [("Due", spoken(task.due)), ("Problem", task.problem)]
+    if task.is_open and isinstance(order := task.request, Order):
+        filled, price = sum(fill.quantity for fill in orders.fills_of(tx, task)), tx.book.contracts[order.symbol].price
+        facts += [("Filled", counted(filled, "lot")), ("Left", counted(abs(order.quantity) - filled, "lot"))]
+        return Subject(task.title, [*facts, ("Last settlement price", f"{price:,f}")])
+    return Subject(task.title, [*facts, ("What to do", without_commands(task.instructions))])
+
+
+def _payer(tx: Transaction, call: Call) -> str:
+    return f"{'the guarantor of ' * (call.kind == 'guarantee')}{tx.ledger.member(call.member).name}"
+
+
+def _payment(tx: Transaction, payment: Payment) -> str:
+    return f"{tx.money(payment.amount)}, under the bank's reference {(payment.bank_references or [payment.id])[0]}"
+
+
+def options_of(tx: Transaction, verb: str, field: str) -> Mapping[str, str] | None:
+    """For insiders: what a field can name, each in words. None where it takes free text."""
+    ledger = tx.ledger
+    cases = {case.id: f"{ledger.member(case.member).name}, {case.id}" for case in ledger.cases.values()}
+    match field:
+        case "member" | "firm" | "counterparty" | "against" | "invite" | "claims" | "requirements":
+            return {member.id: member.name for member in ledger.members.values()} or None
+        case "person" | "deputy_for" if (verb, field) != ("enroll", "person"):
+            return {person.id: name_of(person) for person in tx.all(Person).values()}
+        case "case":
+            return cases
+        case "task":
+            tasks = (task for task in tx.all(Task).values() if task.is_open and not task.courtesy)
+            return {t.id: t.title for t in tasks if verb in (t.action, "retry-task", *ANSWERS.get(t.action, ()))}
+        case "call":
+            unpaid = (call for call in ledger.calls.values() if call.unpaid)
+            calls = {c.id: f"{_payer(tx, c)}: {tx.money(c.unpaid)} unpaid on {c.kind} {c.id}" for c in unpaid}
+            whole = {key: f"Every call for {name}" for key, name in cases.items() if verb == "extend-deadline"}
+            return whole | calls
+        case "payment":
+            return {payment.id: _payment(tx, payment) for payment in reversed(tx.all(Payment).values())}
+        case "auction":
+            return {
+                each.id: f"{cases[each.case]}: lot {each.lot}, round {each.round}" for each in tx.all(Auction).values()
+            }
+        case "trade" if verb != "record-fill":
+            return {trade.id: f"{trade.what} ({trade.id})" for trade in tx.all(Trade).values() if trade.fill}
+        case "symbol" | "symbols" | "prices":
+            return {symbol: symbol for symbol in tx.book.contracts}
+    return None

@@ -1,0 +1,50 @@
+"""The latest entry of each kind that marks a case's progress. The journal is read once, and then only its end."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import sqlalchemy as sa
+
+from store import schema
+from store.journal import Entry
+from store.transaction import Transaction
+
+EVENTS = (
+    *("default.opened", "default.declared", "default.resolved", "cftc.received", "dmc.convened"),
+    *("guarantor.answered", "guarantor.refused", "close-out.concluded", "loss.confirmed", "recovery.closed"),
+)
+Milestones = Mapping[tuple[str, str], Entry]
+"""By case and event."""
+
+_journal = schema.journal.c
+_END = sa.select(schema.head.c.seq, schema.head.c.hash)
+_HASH = sa.select(sa.func.substr(_journal.line, len('{"hash":"') + 1, 64)).where(_journal.seq == sa.bindparam("seq"))
+_SINCE = (
+    sa.select(_journal.line)
+    .where(_journal.seq > sa.bindparam("seq"), _journal.event.in_(EVENTS))
+    .order_by(_journal.seq)
+)
+
+
+class _Read(NamedTuple):
+    seq: int
+    hash: str
+    found: Milestones
+
+
+_read: WeakKeyDictionary[sa.Engine, _Read] = WeakKeyDictionary()
+
+
+def milestones(tx: Transaction) -> Milestones:
+    connection, nothing = tx.connection, _Read(0, "", {})
+    known, (seq, last) = _read.get(connection.engine, nothing), connection.execute(_END).one()
+    if (known.seq, known.hash) == (seq, last):
+        return known.found
+    # After a restore, or in a transaction older than the last to look, the journal is not the one that was read.
+    if known.seq and connection.scalar(_HASH, {"seq": known.seq}) != known.hash:
+        known = nothing
+    entries = map(Entry.model_validate_json, connection.scalars(_SINCE, {"seq": known.seq}))
+    found = {**known.found, **{(entry.case, entry.event): entry for entry in entries}}
+    _read[connection.engine] = _Read(seq, last, found)
+    return found
