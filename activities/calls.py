@@ -93,6 +93,7 @@ class ExtendDeadline(Motion):
 
     verb = "extend-deadline"
     gate = "extend-deadline"
+    shows_effect = False
     call: str
     """A call's reference, or a case's number."""
     until: Instant

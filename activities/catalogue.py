@@ -11,6 +11,7 @@ from activities import (
     funds,
     haircuts,
     payments,
+    payouts,
     resolution,
     resources,
     settlement,
@@ -48,6 +49,7 @@ MODULES = (
     calls,
     payments,
     intake,
+    payouts,
     resources,
     # Recovery, and the end of a default (§3.9 to §3.11)
     haircuts,

@@ -7,29 +7,50 @@ from typing import Annotated, Any
 import typer
 
 from activities.mechanisms.actions import Action
+from desk.entering import SignOption, echo, enter
 from desk.fields import Field, fields_of, summary
-from desk.session import AsOption, HomeOption, change
-from desk.terminal import Json, busy, say
+from desk.session import AsOption, HomeOption
+from desk.terminal import DryRun, Json
+from desk.typed import read_typed
 from playbook.model import Refusal
 from store.files.documents import read_yaml, validated
+from store.transaction import Transaction
 
 _METAVARS = {"amount": "AMOUNT", "time": "TIME", "date": "DATE", "number": "N", "mapping": "ID=AMOUNT"}
-_HINTS = {"time": "Chicago time, like '2027-03-10 17:00'.", "list": "May be repeated.", "mapping": "May be repeated."}
+_HINTS = {
+    "amount": "Like 1,250,000.50 or $9m.",
+    "time": "Chicago time, like '2027-03-10 17:00'.",
+    "list": "May be repeated.",
+    "mapping": "May be repeated.",
+}
+_COMMON = (
+    ("dry_run", DryRun, False),
+    ("home", HomeOption, None),
+    ("actor", AsOption, None),
+    ("sign", SignOption, None),
+    ("as_json", Json, False),
+)
 
 
 def offer(app: typer.Typer, name: str, action: type[Action], *arguments: str) -> None:
     """Add a command. The fields named in `arguments` are positional, and the rest are options."""
     fields = {field.name: field for field in fields_of(action)}
 
-    def command(home: Path | None, actor: str | None, as_json: bool, **given: Any) -> None:
+    def command(
+        home: Path | None, actor: str | None, as_json: bool, dry_run: bool, sign: Path | None, **given: Any
+    ) -> None:
         data = {key: _value(fields[key], value) for key, value in given.items() if value not in (None, [], ())}
-        with busy(summary(action)):
-            done = change(home, actor, validated(action, data, name).apply)
-        say(as_json, done, done.message)
+
+        def make(tx: Transaction) -> Action:
+            plain, readings = read_typed(action, data, tx.book.currency)
+            echo(readings)
+            return validated(action, plain, name)
+
+        enter(home, actor, make, as_json, dry_run, sign, summary(action))
 
     ordered = [*arguments, *(key for key in fields if key not in arguments)]
     parameters = [_parameter(fields[key], key in arguments) for key in ordered]
-    for key, annotation, default in (("home", HomeOption, None), ("actor", AsOption, None), ("as_json", Json, False)):
+    for key, annotation, default in _COMMON:
         parameters.append(
             inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
         )

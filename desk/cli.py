@@ -20,6 +20,7 @@ COMMANDS = {
         "auction": "Follow an auction, or bid in one.",
         "call": "See who owes what, and extend a deadline.",
         "payment": "Record payments, or import a bank statement.",
+        "entry": "See what waits for a second person, and undo a mistake.",
         "settlement": "Record a day's settlement prices or variation.",
         "recovery": "Haircut days, tear-ups and reimbursement.",
         "fund": "The clearinghouse's resources and the Guaranty Fund.",

@@ -38,14 +38,19 @@ def reading(home: Path | None) -> Iterator[Transaction]:
         yield tx
 
 
+def acting_as(tx: Transaction, settings: Settings, actor: str | None) -> str:
+    name = actor or settings.operator or getpass.getuser()
+    if name == "system" or ((person := tx.all(Person).get(name)) and person.revoked):
+        raise Refusal(f'--as: "{name}" is revoked or reserved, and cannot act.')
+    return name
+
+
 def change(home: Path | None, actor: str | None, work: Callable[[Transaction], T]) -> T:
     """Make a change as an operator. It is safe in the store even while Temporal is away."""
     settings = settings_for(home)
-    name = actor or settings.operator or getpass.getuser()
     with closing(open_store(settings)) as store:
-        with transaction(store, name) as tx:
-            if name == "system" or ((person := tx.all(Person).get(name)) and person.revoked):
-                raise Refusal(f'--as: "{name}" is revoked or reserved, and cannot act.')
+        with transaction(store, "") as tx:
+            tx.actor = acting_as(tx, settings, actor)
             result = work(tx)
         if tx.news:
             asyncio.run(_tell_workflows(settings, store))

@@ -15,6 +15,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, for
 HomeOption = Annotated[
     Path | None, typer.Option("--home", help="The installation's folder. Default: DMP_HOME, or dmp-home.")
 ]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what it would do, and change nothing.")]
 Everything = Annotated[bool, typer.Option("--all", help="Include those that are closed.")]
 
 out = Console(markup=False, highlight=False, emoji=False)

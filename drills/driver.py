@@ -8,6 +8,8 @@ import structlog
 from temporalio.client import WorkflowUpdateFailedError
 from temporalio.service import RPCError, RPCStatusCode
 
+from activities.mechanisms import motions
+from activities.mechanisms.actions import Done
 from activities.mechanisms.steps import Pause, Standing
 from drills.moves import Act, Move
 from drills.script import Script
@@ -119,7 +121,9 @@ class Driver:
 
         def act(tx: Transaction) -> None:
             for each in acts:
-                _try_once(tx, each)
+                done = _try_once(tx, each)
+                if isinstance(done, Done) and motions.is_held_entry(tx, done.id):
+                    return  # What comes after it waits, so that things happen in the scenario's order.
 
         async def vote(signed: SignedDecision) -> None:
             self.stir(signed.decision.workflow)
@@ -133,13 +137,14 @@ class Driver:
         await asyncio.gather(*(vote(each) for each in votes if each.decision.verdict == "reject"))
 
 
-def _try_once(tx: Transaction, act: Act) -> None:
+def _try_once(tx: Transaction, act: Act) -> object:
     if tx.answered(f"drill/{act.key}"):
-        return
-    tx.actor = act.actor
+        return None
+    tx.actor, done = act.actor, None
     try:
         with tx.all_or_nothing():
-            act.change(tx)
+            done = act.change(tx)
     except Refusal as refusal:
         tx.note("drill.refused", "3.3", "", f"A scripted step was refused. {refusal}", step=act.key)
     tx.answer(f"drill/{act.key}", True)
+    return done

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from activities.declaration import OpenDefault
 from activities.drill import injections
 from activities.drill.facilitation import FACILITATOR
+from activities.runtime import entries
 from activities.settlement import RecordSettlement
 from drills import close_out_script
 from drills.cast import OPERATOR
@@ -38,7 +39,9 @@ def planned(tx: Transaction, drill: Drill) -> Iterator[Planned]:
         yield Planned(default.at, f"{default.member} fails", Act(f"default/{n}", OPERATOR, partial(_fail, default)))
     for n, (when, action) in enumerate(drill.events):
         actor = FACILITATOR if action.roles == (FACILITATOR,) else OPERATOR
-        yield Planned(when, f"the scenario's event {action.verb}", Act(f"event/{n}", actor, action.apply))
+        yield Planned(
+            when, f"the scenario's event {action.verb}", Act(f"event/{n}", actor, partial(entries.enter, action=action))
+        )
 
 
 def scripted_default(tx: Transaction, drill: Drill, case: Case) -> ScriptedDefault | None:

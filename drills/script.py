@@ -12,9 +12,11 @@ from activities.drill.facilitation import Participant, members_played
 from activities.drill.injections import befallen, in_force
 from activities.funds import ReviseLoss
 from activities.haircuts import SetHaircutDays
+from activities.mechanisms import motions
 from activities.mechanisms.actions import Action
 from activities.mechanisms.tasks import CompleteTask
 from activities.tear_ups import ProposeTearUp, Volunteer, terms_of
+from activities.upkeep import cash
 from drills import close_out_script, contract_script
 from drills.cast import OPERATOR, Cast
 from drills.loading import Drill
@@ -67,8 +69,9 @@ class Script:
 
     def _in_order(self, tx: Transaction) -> Iterator[list[Move]]:
         yield self._pay(tx)
-        yield untried(tx, *(each.act for each in planned(tx, self.drill) if each.at <= tx.now))
         gates = [gate for gate in tx.all(Gate).values() if gate.state == "open"]
+        yield [vote for gate in gates if motions.is_held_entry(tx, gate.case) for vote in self._votes(tx, gate)]
+        yield untried(tx, *(each.act for each in planned(tx, self.drill) if each.at <= tx.now))
         tasks = [task for task in tx.all(Task).values() if task.state == "manual"]
         yield [vote for gate in gates if gate.name == "declare" for vote in self._votes(tx, gate)]
         operating = self._is_scripted(tx)
@@ -105,12 +108,9 @@ class Script:
         due = [credit for when, credit in self._payments(tx) if when <= tx.now]
         whole = [credit for credit in due if credit.amount == tx.ledger.calls[credit.reference].unpaid]
         parts = [credit for credit in due if credit.amount != tx.ledger.calls[credit.reference].unpaid]
-        acts = [
-            Act(c.id, OPERATOR, payments.RecordPayment(call=c.reference, amount=c.amount, reference=c.id).apply)
-            for c in parts
-        ]
+        acts = [Act(c.id, OPERATOR, partial(_wired, [c])) for c in parts]
         if whole:
-            acts.append(Act(whole[0].id, OPERATOR, partial(intake.take_in, credits=whole)))
+            acts.append(Act(whole[0].id, OPERATOR, partial(_wired, whole)))
         return untried(tx, *acts)
 
     def _votes(self, tx: Transaction, gate: Gate) -> list[Move]:
@@ -170,6 +170,16 @@ class Script:
             details = {"consent": offer.consent or "Scripted consent", "quantity": min(lots, abs(int(held))) or lots}
             offers[key] = Volunteer(**offer.model_dump() | details)
         return untried(tx, *(Act(f"{recovery.id}/offer/{key}", OPERATOR, offer.apply) for key, offer in offers.items()))
+
+
+def _wired(credits: list[Credit], tx: Transaction) -> None:
+    """Scripted wires come as the clearing system reports them. A part of a call is matched by hand."""
+    first = credits[0]
+    if first.amount == tx.ledger.calls[first.reference].unpaid:
+        intake.take_in(tx, credits)
+    else:
+        payments.RecordPayment(call=first.reference, amount=first.amount, reference=first.id).apply(tx)
+    cash.reported(tx, credits)
 
 
 def _is_left_to_people(tx: Transaction, gate: Gate) -> bool:

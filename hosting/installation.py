@@ -14,6 +14,7 @@ from temporalio.service import RPCError, RPCStatusCode
 from activities.mechanisms import gates
 from activities.mechanisms.actions import Action, Done
 from activities.mechanisms.steps import Acknowledgement, Ballot
+from activities.runtime import entries
 from activities.runtime.consequences import transaction
 from activities.runtime.relay import Relay
 from hosting.home import home_of
@@ -65,7 +66,7 @@ class Installation:
         return result
 
     async def do(self, actor: str, action: Action) -> Done:
-        return await self.write(actor, action.apply)
+        return await self.write(actor, lambda tx: entries.enter(tx, action))
 
     async def decide(self, decision: SignedDecision) -> Acknowledgement:
         """Send a decision to its workflow as an Update, and give the answer."""

@@ -15,13 +15,13 @@ from hosting import health
 from hosting.home import home_of, open_store
 from hosting.installation import join
 from hosting.keys import signing_key
-from hosting.quorums import can_be_met
 from hosting.settings import Settings
 from hosting.stamping import unstamped_gates
 from hosting.stuck import stuck
 from hosting.temporal import require_namespace
 from playbook.calendar import day_of, spoken
 from playbook.model import Frozen, Refusal
+from playbook.quorums import can_be_met
 from playbook.roster import Person
 from playbook.yearly_test import NO_MEMBERS
 from store import schema

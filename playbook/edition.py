@@ -34,8 +34,10 @@ GateName = Literal[
     "roster",
     "sign-off",
     "release-funds",
+    "second-person",
+    "rules",
 ]
-STANDS_IN: dict[GateName, GateName] = {"release-funds": "good-standing"}
+STANDS_IN: dict[GateName, GateName] = {"release-funds": "good-standing", "second-person": "roster", "rules": "declare"}
 """Gates on which the plan is silent. An edition may leave one out, and the other gate's quorum then decides it."""
 Count = Annotated[int, Field(ge=1, le=100)]
 

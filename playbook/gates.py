@@ -1,15 +1,17 @@
 """A gate stays shut until its quorum signs. Time never opens it."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal, get_args
+
+from pydantic import Field
 
 from playbook.calendar import Instant
 from playbook.decisions import MEANS, Decision, Verdict
 from playbook.edition import Committee, GateName, Office, Quorum
 from playbook.model import Frozen, Record, Refusal
-from playbook.roster import Person, holder
+from playbook.roster import Person, holder, roles_of
 
 
 class Table(Frozen):
@@ -66,7 +68,11 @@ class Gate(Awaited):
     proposal: Proposal
     digest: str
     basis: str = ""
-    """The facts on which the proposal rests. If they change, it is withdrawn and made anew."""
+    """The facts on which the proposal rests. It decides only for a gate that has no `figures`."""
+    figures: str = ""
+    """The digest of the proposal without its list of changes. If that changes, it is withdrawn and made anew."""
+    floor: dict[Committee, int] = Field(default_factory=dict)
+    """The votes that a committee needed before seats were removed, and still needs here."""
     proposer: str = ""
     recused: tuple[str, ...] = ()
     """Firms whose people neither see nor decide it."""
@@ -98,6 +104,11 @@ class Electorate:
     def needed(self, committee: Committee) -> int:
         return self.quorums.get(committee, self.seats(committee) // 2 + 1)
 
+    def at(self, gate: Gate) -> "Electorate":
+        """As it stands for one gate, whose quorum never falls."""
+        kept = {committee: max(votes, self.needed(committee)) for committee, votes in gate.floor.items()}
+        return replace(self, quorums={**self.quorums, **kept}) if kept else self
+
     def describe(self, quorum: Quorum) -> str:
         bodies = " or ".join(f"{self.needed(c)} of the {c}" for c in quorum.committees)
         heard = f", with input from the {' and the '.join(quorum.input)}" if quorum.input else ""
@@ -124,7 +135,10 @@ class Electorate:
         if firms := {person.firm, principal.firm} & set(gate.recused):
             raise Refusal(f"{person.id} is recused from {gate.id}, being from {min(map(str, firms))}.")
         if person.id in gate.excluded:
-            raise Refusal(f"{gate.id} needs a second person: {person.id} proposed it or is its subject.")
+            why = "proposed it or is its subject"
+            if person.id != gate.proposer and "operator" in roles_of(person, self.roster):
+                why += ", or is an operator, who can second no office and nothing unsigned from the command line"
+            raise Refusal(f"{gate.id} needs a second person: {person.id} {why}.")
         seat = f"{office}/{principal.id}" if office in get_args(Committee) else office
         for vote in self.counted(gate):
             # Giving one body's input and voting in another are different acts.
@@ -169,7 +183,7 @@ class Electorate:
     def outcome(self, gate: Gate) -> Literal["open", "approved", "rejected"]:
         quorum, votes = gate.quorum, self.counted(gate)
         bodies: list[tuple[tuple[Office, ...], int, int]] = [
-            ((committee,), self.needed(committee), self.seats(committee)) for committee in quorum.committees
+            ((committee,), self.at(gate).needed(committee), self.seats(committee)) for committee in quorum.committees
         ] or [(quorum.officers, quorum.votes, len(quorum.officers) if quorum.votes > 1 else 1)]
         heard = {vote.office for vote in votes} >= set(quorum.input)
         carried = refused = False

@@ -33,6 +33,7 @@ MOVED = {
     "activities.tasks": "activities.mechanisms.tasks",
     "activities.yearly_record": "activities.drill.yearly_record",
     "activities.yearly_test": "activities.drill.sign_off",
+    "hosting.quorums": "playbook.quorums",
     "playbook.auction": "playbook.close_out.auction",
     "playbook.bids": "playbook.close_out.bids",
     "playbook.close_out": "playbook.close_out.plan",

@@ -6,12 +6,13 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from playbook.bands import Bands
 from playbook.calendar import Calendar
 from playbook.edition import Committee, Count, GateName, Quorum
 from playbook.model import Frozen
 
 Minutes = Annotated[int, Field(ge=1, le=100_000)]
-GUARDS: tuple[GateName, ...] = ("roster",)
+GUARDS: tuple[GateName, ...] = ("roster", "rules")
 """Whoever passes these could give themselves a key for any other gate, so they are personal if any is."""
 
 
@@ -32,6 +33,8 @@ class Policy(Frozen):
     reminder_minutes: Minutes = 120
     """How long before a call's deadline its member is reminded."""
     voluntary_tear_up_minutes: Minutes = 120
+    bands: Bands = Field(default_factory=Bands, exclude_if=lambda bands: bands == Bands())
+    """Beyond these, an entry is implausible and needs a second person."""
     rule_606_actions: tuple[str, ...] = ("Accept only trades that reduce risk", "Stop withdrawals of collateral")
 
     def response_time(self, gate: GateName | None = None) -> timedelta:

@@ -7,6 +7,7 @@ import json
 import zipfile
 import zlib
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
@@ -19,6 +20,8 @@ from playbook.signatures import PrivateKey, is_signed, sign
 from store import audit
 from store.database import Store, upgrade
 from store.journal import sealed
+from store.records import Restore
+from store.transaction import Transaction
 
 RESTORED = "store.restored"
 _MANIFEST = "manifest.json"
@@ -110,6 +113,14 @@ def restore(store: Store, backup: Backup, actor: str) -> None:
     with store.write(actor, first=fill) as tx:
         summary = f"The store is restored from its backup of {spoken(manifest.taken_at)}"
         tx.note(RESTORED, "1", "", summary, taken_at=manifest.taken_at, entries=backup.journal.entries)
+        hold_payouts(tx, manifest.taken_at)
+
+
+def hold_payouts(tx: Transaction, taken_at: datetime) -> None:
+    """A store that was put back does not know what was paid out since. A drill pays nothing."""
+    if tx.realm.kind == "live":
+        known = tx.all(Restore).get("restore") or Restore(taken_at=taken_at)
+        tx.put(known.but(taken_at=taken_at if known.reconciled else known.taken_at, reconciled=False))
 
 
 def _tables(connection: sa.Connection) -> list[sa.Table]:

@@ -1,5 +1,6 @@
 """What the store keeps beside the ledger's own records."""
 
+import json
 from datetime import date
 from decimal import Decimal
 from typing import Literal
@@ -107,3 +108,21 @@ class Moved(Record):
     about: str = ""
     state: Literal["open", "carried", "rejected", "failed"] = "open"
     result: str = ""
+    identified: bool = False
+    """Whether its proposer was known by a sign-in or a key, and not only by the name that they gave."""
+    times: dict[str, Instant] = Field(default_factory=dict)
+    """The times that a held entry left out, as they were when it was made."""
+
+    @property
+    def verb(self) -> str:
+        return str(json.loads(self.action)["verb"])
+
+
+class Restore(Record):
+    """The store was put back to an earlier state, and does not know what was paid out since."""
+
+    id: str = "restore"
+    taken_at: Instant
+    reconciled: bool = False
+    paid: Shares = Field(default_factory=dict)
+    """What was paid out since, as far as it is not yet set against payouts."""

@@ -38,6 +38,8 @@ _RESULT = sa.select(schema.steps.c.result).where(schema.steps.c.key == sa.bindpa
 class Transaction:
     def __init__(self, connection: sa.Connection, cache: Cache, head: sa.Row[Any], actor: str, now: datetime) -> None:
         self.connection, self.actor = connection, actor
+        self.identified = False
+        """Whether the actor is known by a sign-in or a key, and not only by the name that they gave."""
         self.version: int = head.version
         self.wall_time = chicago(datetime.now(UTC))
         self.news: dict[str, set[str]] = defaultdict(set)
@@ -163,10 +165,13 @@ class Transaction:
         """Store a table for good, under the digest of its content."""
         content = frame.write_ipc(None, compression="zstd").getvalue()
         digest = hashlib.sha256(content).hexdigest()
+        self._store_snapshot(digest, content, frame)
+        return digest
+
+    def _store_snapshot(self, digest: str, content: bytes, frame: pl.DataFrame) -> None:
         if not self.connection.scalar(sa.select(schema.snapshots.c.digest).where(schema.snapshots.c.digest == digest)):
             self.connection.execute(sa.insert(schema.snapshots), {"digest": digest, "content": content})
         self._cache.frame(digest, lambda: frame)
-        return digest
 
     # The journal and idempotency keys
 

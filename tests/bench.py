@@ -143,12 +143,15 @@ class Bench:
     def gate(self):
         return self.read(lambda tx: next((gate for gate in tx.all(Gate).values() if gate.state == "open"), None))
 
-    def decide(self, approve=True):
+    def decide(self, approve=True, accepted=True):
         gate = self.gate()
 
         def vote(tx):
             for signed in CAST.votes(tx, gate, lambda person: approve):
-                assert gates.record_decision(tx, Ballot(case=gate.case, text=signed.model_dump_json())).accepted
+                assert (
+                    gates.record_decision(tx, Ballot(case=gate.case, text=signed.model_dump_json())).accepted
+                    == accepted
+                )
 
         self.write(vote)
 

@@ -31,6 +31,8 @@ class Gate:
     proposer: str
     recused: set[str]
     excluded: set[str]
+    floor: dict[str, int]
+    """The votes that a committee needed before seats were removed."""
     votes: list[Vote] = field(default_factory=list)
     state: str = "open"
     used: bool = False
@@ -73,7 +75,11 @@ class Gates:
                 gate = self._still_open(entry)
                 gate.votes = self._counted(gate)
             case "gate.withdrawn":
-                self._still_open(entry).state = "withdrawn"
+                passed = self.all.get(data["gate"])
+                unused = passed if passed and passed.state == "approved" and not passed.used else None
+                (unused or self._still_open(entry)).state = "withdrawn"
+            case "gate.quorum-kept":
+                self._still_open(entry).floor = data["floor"]
             case "gate.approved" | "gate.rejected":
                 self._close(self._still_open(entry), entry.event.removeprefix("gate."), data["by"])
 
@@ -103,7 +109,9 @@ class Gates:
             require(data["proposer"] == proposer, f"it was {proposer} who proposed {number}.")
         barred = set(data["recused"]), set(data.get("excluded", ()))
         signed = data["proposal"], data["digest"]
-        self.all[number] = Gate(number, name, entry.case, quorum, *signed, data["proposer"], *barred)
+        self.all[number] = Gate(
+            number, name, entry.case, quorum, *signed, data["proposer"], *barred, data.get("floor", {})
+        )
 
     def _still_open(self, entry: Entry) -> Gate:
         number = entry.data["gate"]
@@ -155,7 +163,8 @@ class Gates:
         if officers := quorum["officers"]:
             return [(officers, quorum["votes"], len(officers) if quorum["votes"] > 1 else 1)]
         seats = {committee: self.people.seats(committee) for committee in quorum["committees"]}
-        return [([name], set_by_policy.get(name, count // 2 + 1), count) for name, count in seats.items()]
+        needed = {name: set_by_policy.get(name, count // 2 + 1) for name, count in seats.items()}
+        return [([name], max(needed[name], gate.floor.get(name, 0)), count) for name, count in seats.items()]
 
     def _outcome(self, gate: Gate) -> str:
         votes = self._counted(gate)

@@ -92,6 +92,7 @@ class DrillAction(Action):
     """Only a drill takes it, and only until it is signed off."""
 
     roles: ClassVar[tuple[Role, ...]] = ("facilitator",)
+    pretended = True
 
     def apply(self, tx: Transaction) -> Done:
         require_drill(tx)

@@ -7,7 +7,7 @@ from activities.drill.injections import befallen
 from activities.mechanisms import notices
 from activities.mechanisms.actions import Done, Remark
 from activities.payments import RecordPayment
-from activities.upkeep import roster
+from activities.upkeep import cash, roster
 from playbook.calendar import spoken
 from playbook.edition import Committee, Officer
 from playbook.gates import Gate
@@ -109,4 +109,6 @@ class SendWire(DrillAction):
         reference = f"DRILL-{call.id}-{sum(each.call == call.id for each in tx.all(Payment).values()) + 1}"
         tx.note("drill.wire", "3.3", "", f"{self.member} sends a pretended wire on {call.id}", call=call.id)
         amount = call.unpaid if self.amount is None else self.amount
-        return RecordPayment(call=call.id, amount=amount, reference=reference).apply(tx)
+        done = RecordPayment(call=call.id, amount=amount, reference=reference).apply(tx)
+        cash.confirm(tx, [tx.get(Payment, done.id)], "the drill's bank")
+        return done

@@ -93,6 +93,7 @@ class AskForSignOff(Motion, DrillAction):
 
     verb = "ask-for-sign-off"
     gate = "sign-off"
+    shows_effect = False
 
     def apply(self, tx: Transaction) -> Done:
         stop_clock(tx, "for the sign-off")

@@ -1,12 +1,14 @@
 """What people ask for. The command line, the console and a drill's events all make these same models."""
 
 from collections.abc import Iterable
+from operator import not_
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated, ClassVar
 
-from pydantic import PlainValidator, StringConstraints, ValidationInfo, WithJsonSchema
+from pydantic import Field, PlainValidator, StringConstraints, ValidationInfo, WithJsonSchema
 
+from playbook.gates import Table
 from playbook.model import Frozen, Refusal
 from playbook.roster import Role
 from store.files.tables import Rows, Source, Upload
@@ -35,6 +37,8 @@ class Done(Frozen):
     message: str
     id: str = ""
     """The record that was made or changed."""
+    awaits: str = Field(default="", exclude_if=not_)
+    """The gate that must pass before it takes effect."""
 
 
 class Action(Frozen):
@@ -44,8 +48,16 @@ class Action(Frozen):
     roles: ClassVar[tuple[Role, ...]] = ("operator",)
     """Who may ask for it on the console. A member may act only where the field `member` names its own firm."""
 
+    pretended: ClassVar[bool] = False
+    """It stands for what befalls a drill, so it is nobody's entry and needs no second person."""
+
     def apply(self, tx: Transaction) -> Done:
+        """Do it, with no look at its effect. What a person asks for goes through `entries.enter`."""
         raise NotImplementedError
+
+    def preview(self, tx: Transaction) -> tuple[Table, ...]:
+        """What a review shows beside the effect."""
+        return ()
 
 
 def by_verb(modules: Iterable[ModuleType]) -> dict[str, type[Action]]:

@@ -1,18 +1,23 @@
 """Putting a proposal before those who must sign it, and counting what they sign."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from activities.mechanisms import notices, reminders
-from activities.mechanisms.steps import Acknowledgement, Ballot, Step, Waiting
+from activities.mechanisms.actions import catalogue
+from activities.mechanisms.differences import differences
+from activities.mechanisms.steps import STEPS, Acknowledgement, Ballot, Step, Waiting
 from playbook.decisions import SignedDecision, decode
 from playbook.edition import Edition, GateName
 from playbook.gates import Gate, Proposal, Table
 from playbook.model import Refusal
 from playbook.records import Case, Recovery, Rules
-from playbook.roster import Person, signer
+from playbook.roster import Person, holder, signer
 from playbook.signatures import digest
 from store.records import Moved
+from store.topics import OfRecord
 from store.transaction import Transaction
+from store.trial import Trial
 
 
 def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> tuple[Table, ...]:
@@ -44,26 +49,31 @@ def ask(
     topics: Iterable[str] = (),
     rules_of: str = "",
 ) -> Gate:
-    """Give the decided gate, or wait for it. If `basis` changes, the proposal is withdrawn and made anew."""
-    gate = asked(tx, step)
-    if gate and gate.basis != basis:
-        withdraw(tx, gate, "the facts have changed")
-        gate = None
+    """Give the decided gate, or wait for it. If the proposal would now read otherwise, it is asked anew."""
+    gate, old, text = asked(tx, step), None, proposal()
+    figures = digest(text)
+    if gate and not _still_reads(gate, text, figures, basis):
+        _withdraw(tx, gate, "its figures have changed")
+        gate, old = None, gate
     if not gate:
         earlier = sum(each.case == step.case and each.name == name for each in tx.all(Gate).values())
         firms = {case.member for case in tx.all(Case).values() if case.in_default or case.id == step.case}
-        text = proposal()
+        firms |= set(recused)
+        if old and firms >= set(old.recused):
+            text = text.but(tables=(*differences(old.id, old.proposal, text), *text.tables))
         gate = Gate(
             id=f"{step.case}.{name}{f'-{earlier + 1}' if earlier else ''}",
             case=step.case,
             step=step.key,
             name=name,
-            quorum=edition_of(tx, rules_of or step.case).gates[name],
+            quorum=edition_of(tx, rules_of or step.case).quorums[name],
             proposal=text,
             digest=digest(text),
             basis=basis,
+            figures=figures,
+            floor=old.floor if old else {},
             proposer=proposer,
-            recused=tuple(sorted({*firms, *recused})),
+            recused=tuple(sorted(firms)),
             excluded=tuple(excluded),
             opened_at=tx.now,
             opened_wall_time=tx.wall_time,
@@ -76,10 +86,18 @@ def ask(
     return gate
 
 
+def _still_reads(gate: Gate, proposal: Proposal, figures: str, basis: str) -> bool:
+    if gate.figures:
+        return gate.figures == figures
+    # It was opened by 0.1.0, which worded and laid out its proposals otherwise.
+    tables = {(each.title, each.columns): each.rows for each in proposal.tables}
+    return gate.basis == basis and all(tables.get((t.title, t.columns), t.rows) == t.rows for t in gate.proposal.tables)
+
+
 def _open(tx: Transaction, gate: Gate) -> None:
     tx.put(gate)
-    needs, section = tx.electorate.describe(gate.quorum), gate.quorum.section
-    shown = {"name", "quorum", "proposal", "digest", "due", "proposer", "recused", "excluded"}
+    needs, section = tx.electorate.at(gate).describe(gate.quorum), gate.quorum.section
+    shown = {"name", "quorum", "proposal", "digest", "due", "proposer", "recused", "excluded", "floor"}
     facts = gate.model_dump(mode="json", include=shown)
     tx.note("gate.opened", section, gate.case, f"Proposed: {gate.proposal.title} ({needs})", gate=gate.id, **facts)
     notices.tell(tx, gate.case, section, "gate-request", tx.electorate.awaited(gate), gate=gate, needs=needs)
@@ -87,9 +105,46 @@ def _open(tx: Transaction, gate: Gate) -> None:
 
 def withdraw(tx: Transaction, gate: Gate | None, why: str) -> None:
     if gate and gate.state == "open":
+        _withdraw(tx, gate, why)
+
+
+def _withdraw(tx: Transaction, gate: Gate, why: str) -> None:
+    """Also one that has passed, if things moved between its last vote and its effect."""
+    if gate.state in ("open", "approved"):
         tx.put(gate.but(state="withdrawn", closed_at=tx.now))
         summary = f"Withdrawn, since {why}: {gate.proposal.title}"
         tx.note("gate.withdrawn", gate.quorum.section, gate.case, summary, gate=gate.id)
+
+
+def look_again(tx: Transaction) -> None:
+    """Have every open gate's proposal worked out again, so that nobody reads one that is out of date."""
+    for gate in tx.all(Gate).values():
+        if gate.state == "open":
+            tx.news[gate.case].add(OfRecord(gate.id))
+
+
+def operators(tx: Transaction) -> list[str]:
+    roster = tx.all(Person)
+    return [person.id for person in roster.values() if holder(person, "operator", roster)]
+
+
+def approvers(tx: Transaction, case: str) -> list[str]:
+    """Who approved a motion."""
+    gate = next(each for each in reversed(tx.all(Gate).values()) if each.case == case)
+    return [vote.person for vote in gate.votes if vote.verdict == "approve"]
+
+
+@contextmanager
+def keeping_quorums(tx: Transaction) -> Iterator[None]:
+    """Whatever the block does to the roster or the policy, no open gate then needs fewer votes than before."""
+    gates = [gate for gate in tx.all(Gate).values() if gate.state == "open"]
+    before = {gate.id: {c: tx.electorate.at(gate).needed(c) for c in gate.quorum.committees} for gate in gates}
+    yield
+    for gate in gates:
+        if fallen := {c: votes for c, votes in before[gate.id].items() if tx.electorate.at(gate).needed(c) < votes}:
+            kept = tx.put(tx.get(Gate, gate.id).but(floor=gate.floor | fallen))
+            summary = f"It still takes {tx.electorate.at(kept).describe(gate.quorum)}: {gate.proposal.title}"
+            tx.note("gate.quorum-kept", "1", gate.case, summary, gate=gate.id, floor=kept.floor)
 
 
 def record_decision(tx: Transaction, ballot: Ballot) -> Acknowledgement:
@@ -109,7 +164,9 @@ def record_decision(tx: Transaction, ballot: Ballot) -> Acknowledgement:
     tx.actor = "system"
     lock_roster(tx)
     gate = tally(tx, tx.put(gate))
-    standing = f"still open: it takes {tx.electorate.describe(gate.quorum)}" if gate.state == "open" else gate.state
+    standing = (
+        f"still open: it takes {tx.electorate.at(gate).describe(gate.quorum)}" if gate.state == "open" else gate.state
+    )
     return Acknowledgement(accepted=True, message=f"Recorded. {gate.id} is {standing}.", gate=gate.id, state=gate.state)
 
 
@@ -128,7 +185,26 @@ def _cast(tx: Transaction, case: str, signed: SignedDecision) -> Gate:
     if decision.via == "script" and tx.realm.kind != "drill":
         raise Refusal("A script signs only in a drill.")
     signer(decision.person, signed.key, decision.via, tx.all(Person), tx.realm.key)
-    return tx.electorate.cast(gate, decision, signed.key, tx.now, tx.wall_time)
+    voted = tx.electorate.cast(gate, decision, signed.key, tx.now, tx.wall_time)
+    _refuse_if_stale(tx, gate)
+    return voted
+
+
+def _refuse_if_stale(tx: Transaction, gate: Gate) -> None:
+    """Try the step that waits on the gate. If it would withdraw the proposal now, no vote on it is taken."""
+    step, trial = Step.of(gate.step), Trial(tx)
+    catalogue()  # Loading the actions registers the steps.
+    with suppress(Waiting, Refusal):
+        STEPS[step.name](trial, step)
+    if trial.get(Gate, gate.id).state == "withdrawn":
+        tx.news[gate.case].add(OfRecord(gate.id))
+        new = asked(trial, step)
+        then = (
+            f"It is asked anew as {new.id}, which shows what changed."
+            if new and new.id != gate.id
+            else "It is withdrawn."
+        )
+        raise Refusal(f"Changed proposal: {gate.id} no longer says what would happen. {then}")
 
 
 def tally(tx: Transaction, gate: Gate) -> Gate:

@@ -1,24 +1,47 @@
 """An action that takes effect only once its gate has passed."""
 
 import json
-from typing import ClassVar
+from datetime import datetime
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import polars as pl
+from pydantic import Field
+from pydantic_core import to_jsonable_python
 
 from activities.mechanisms import gates
-from activities.mechanisms.actions import Action, Done, catalogue
+from activities.mechanisms.actions import Action, Done, Text, catalogue
+from activities.mechanisms.concerns import Concern, concerns_about, in_words
+from activities.mechanisms.effects import SIGNED, effect_of, tried
 from activities.mechanisms.steps import Step, step
+from activities.upkeep import cash
 from playbook.edition import GateName
-from playbook.gates import Proposal
+from playbook.gates import Gate, Proposal
 from playbook.model import Refusal
 from playbook.records import Case, Recovery
 from playbook.signatures import digest
-from store.records import Moved
+from store.files import limits
+from store.files.sources import Rows, Upload, content_of
+from store.records import Moved, Payment
 from store.topics import Topic
 from store.transaction import Transaction
+from store.trial import Trial
+
+
+class Question(NamedTuple):
+    """A motion as it would be put now."""
+
+    gate: GateName
+    proposal: Proposal
+    about: str = ""
+    basis: str = ""
 
 
 class Motion(Action):
     gate: ClassVar[GateName]
     needs_second_person: ClassVar[bool] = False
+    shows_effect: ClassVar[bool] = True
+    """Its proposal ends in what a trial of `enact` changed. Without that, the proposal must say it all itself."""
 
     def proposal(self, tx: Transaction) -> Proposal:
         """What the approvers read. Refuses a motion that could not be carried out as things stand."""
@@ -36,43 +59,158 @@ class Motion(Action):
         """People who may not vote on it."""
         return ()
 
-    def apply(self, tx: Transaction) -> Done:
+    def barred(self, tx: Transaction, moved: Moved) -> set[str]:
+        """The command line takes any name, so what came from it unsigned may be any operator's own."""
+        quorum = gates.edition_of(tx, moved.id).quorums.get(self.gate)
+        one_signs = self.needs_second_person or bool(quorum and quorum.officers and quorum.votes == 1)
+        unsigned = gates.operators(tx) if one_signs and not moved.identified else ()
+        return {*self.interested(), *([moved.by] if self.needs_second_person else []), *unsigned}
+
+    def question(self, tx: Transaction) -> Question:
         about = self.about(tx)
-        edition = gates.edition_of(tx, about)
-        if self.gate not in edition.gates:
+        if self.gate not in (edition := gates.edition_of(tx, about)).quorums:
             raise Refusal(f"The edition {edition.name} does not provide for this ({self.gate}).")
-        title = self.proposal(tx).title
-        action = json.dumps({"verb": self.verb, "with": self.model_dump(mode="json")}, sort_keys=True)
-        moved = next((m for m in tx.all(Moved).values() if m.state == "open" and m.action == action), None)
-        if not moved:
-            owner = tx.all(Case).get(about) or tx.all(Recovery).get(about)
-            rules = owner.rules if owner else tx.realm.rules
-            moved = tx.put(Moved(id=tx.number(Moved, "M"), action=action, rules=rules, by=tx.actor, about=about))
-            section = edition.gates[self.gate].section
-            tx.note("motion.made", section, moved.id, f"Moved: {title}", about=about, action=json.loads(action))
-            tx.news[moved.id].add(Topic.STATUS)
-        needs = tx.electorate.describe(edition.gates[self.gate])
-        return Done(message=f"{moved.id}: {title}. It takes {needs}, on gate {moved.id}.{self.gate}.", id=moved.id)
+        own = proposal = self.proposal(tx)
+        if self.shows_effect:
+            trial, _ = tried(tx, lambda trial: self.enact(trial, "M-0000"))
+            proposal = own.but(tables=(*own.tables, *effect_of(trial).tables(SIGNED)))
+        return Question(self.gate, proposal, about, digest(own))
+
+    def apply(self, tx: Transaction) -> Done:
+        return move(tx, self)
+
+
+class HeldEntry(Motion):
+    """An ordinary action whose effect needs a second person."""
+
+    gate = "second-person"
+    needs_second_person = True
+    entry: Action
+    by: str
+    times: dict[str, datetime] = Field(default_factory=dict)
+
+    def question(self, tx: Transaction) -> Question:
+        trial, _ = tried(tx, self._enter)
+        concerns = concerns_about(trial) or [Concern("When it was entered, it needed a second person.")]
+        what = (self.entry.__doc__ or "").partition(".")[0].partition(",")[0].partition(":")[0]
+        bank = " Check at the bank that the money has come." if trial.changes(Payment) else ""
+        given = self.entry.model_dump(mode="json", exclude_none=True, exclude=set(_tables_of(self.entry)))
+        given |= {name: getattr(table, "name", table) for name, table in _tables_of(self.entry).items()}
+        rows = [(name.replace("_", " "), value) for name, value in given.items() if value not in ("", False, [], {})]
+        proposal = Proposal(
+            title=f"Second an entry by {self.by}: {what[:1].lower()}{what[1:]}",
+            summary=f"{in_words(concerns)}{bank} If you reject it, nothing changes.",
+            tables=(*gates.table("As it was entered", ("", " "), rows), *effect_of(trial).tables(SIGNED)),
+        )
+        return Question(concerns[0].gate, proposal, concerns[0].about)
+
+    def _enter(self, tx: Transaction) -> Done:
+        actor, tx.actor = tx.actor, self.by
+        try:
+            return self.entry.but(**self.times).apply(tx)
+        finally:
+            tx.actor = actor
+
+    def enact(self, tx: Transaction, motion: str) -> str:
+        done = self._enter(trial := Trial(tx))
+        payments = [payment for _, payment in trial.changes(Payment)]
+        trial.keep()
+        cash.confirm(tx, payments, ", ".join(gates.approvers(tx, motion)), motion)
+        tx.note("entry.seconded", "1", motion, f"Seconded, and entered: {done.message}", by=self.by)
+        return done.message
+
+
+def _tables_of(action: Action) -> dict[str, Path | Upload | Rows]:
+    return {name: value for name, value in action if isinstance(value, Path | Upload | Rows)}
+
+
+def _as_stored(tx: Transaction, action: Action) -> str:
+    """A file is kept as it is now, since it could be changed before the approval."""
+    tables = _tables_of(action)
+    stored: dict[str, Any] = {"verb": action.verb, "with": action.model_dump(mode="json", exclude=set(tables))}
+    for field, table in tables.items():
+        if isinstance(table, Rows):
+            stored["with"][field] = to_jsonable_python(table.rows)
+        else:
+            content = pl.DataFrame({"content": [content_of(table, limits.UPLOAD_BYTES)]})
+            stored.setdefault("files", {})[field] = {"name": table.name, "snapshot": tx.snapshot(content)}
+    return json.dumps(stored, sort_keys=True)
+
+
+def motion_of(tx: Transaction, moved: Moved) -> Motion:
+    stored = json.loads(moved.action)
+    files = {field: Upload(f["name"], tx.frame(f["snapshot"]).item()) for field, f in stored.get("files", {}).items()}
+    action = catalogue()[stored["verb"]].model_validate(stored["with"] | files)
+    return action if isinstance(action, Motion) else HeldEntry(entry=action, by=moved.by, times=moved.times)
+
+
+def is_held_entry(tx: Transaction, number: str) -> bool:
+    moved = tx.all(Moved).get(number)
+    return moved is not None and not issubclass(catalogue()[moved.verb], Motion)
+
+
+def move(tx: Transaction, action: Action, times: dict[str, datetime] | None = None) -> Done:
+    """Put an action to its gate, unless the very same is there already."""
+    stored = _as_stored(tx, action)
+    known = next((m for m in tx.all(Moved).values() if m.state == "open" and m.action == stored), None)
+    moved = known or Moved(id="", action=stored, rules="", by=tx.actor, identified=tx.identified, times=times or {})
+    motion = action if isinstance(action, Motion) else motion_of(tx, moved)
+    name, proposal, about, _ = motion.question(tx)
+    quorum = gates.edition_of(tx, about).quorums[name]
+    if not known:
+        owner = tx.all(Case).get(about) or tx.all(Recovery).get(about)
+        moved = tx.put(moved.but(id=tx.number(Moved, "M"), rules=(owner or tx.realm).rules, about=about))
+        facts = {"about": about, "action": json.loads(stored), "identified": moved.identified}
+        tx.note("motion.made", quorum.section, moved.id, f"Moved: {proposal.title}", **facts)
+        tx.news[moved.id].add(Topic.STATUS)
+    gate = next((g.id for g in tx.all(Gate).values() if g.case == moved.id and g.state == "open"), f"{moved.id}.{name}")
+    if "operator" in quorum.officers and set(gates.operators(tx)) <= motion.barred(tx, moved) and quorum.officers[1:]:
+        quorum = quorum.but(officers=tuple(office for office in quorum.officers if office != "operator"))
+    message = f"{moved.id}: {proposal.title}. It takes {tx.electorate.describe(quorum)}, on gate {gate}."
+    return Done(message=message, id=moved.id, awaits=gate)
 
 
 @step
 def decide_motion(tx: Transaction, step: Step) -> bool:
     """Put a motion to the vote, and carry it out."""
     moved = tx.get(Moved, step.case)
-    stored = json.loads(moved.action)
-    motion = catalogue()[stored["verb"]].model_validate(stored["with"])
-    assert isinstance(motion, Motion)
+    if moved.state != "open":
+        return moved.state == "carried"
     try:
         with tx.all_or_nothing():
-            excluded = (*motion.interested(), *([moved.by] if motion.needs_second_person else []))
-            proposal = motion.proposal(tx)
-            gate = gates.ask(
-                tx, step, motion.gate, lambda: proposal, basis=digest(proposal), proposer=moved.by, excluded=excluded
-            )
+            motion = motion_of(tx, moved)
+            name, proposal, _, basis = motion.question(tx)
+            barred = sorted(motion.barred(tx, moved))
+            gate = gates.ask(tx, step, name, lambda: proposal, basis=basis, proposer=moved.by, excluded=barred)
             result = motion.enact(tx, moved.id) if gate.approved else gate.objections
             moved = moved.but(state="carried" if gate.approved else "rejected", result=result)
     except Refusal as refusal:
         gates.withdraw(tx, gates.asked(tx, step), "it can no longer be carried out")
         tx.note("motion.failed", "1", moved.id, f"Not carried out. {refusal}")
         moved = moved.but(state="failed", result=str(refusal))
-    return tx.put(moved).state == "carried"
+    if tx.put(moved).state == "carried":
+        gates.look_again(tx)
+    return moved.state == "carried"
+
+
+class WithdrawMotion(Action):
+    """Withdraw a motion or a held entry of your own, before it is decided."""
+
+    verb = "withdraw-motion"
+    motion: str
+    reason: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        if not (moved := tx.all(Moved).get(self.motion)):
+            raise Refusal(f'There is no motion "{self.motion}". See `dmp entry list`.')
+        its = [gate for gate in tx.all(Gate).values() if gate.case == moved.id]
+        if moved.state != "open" or any(gate.state in ("approved", "rejected") for gate in its[-1:]):
+            raise Refusal(f"{moved.id} is decided already. What was carried out can be undone with `dmp entry undo`.")
+        if moved.by != tx.actor:
+            raise Refusal(f"{moved.id} was made by {moved.by}, who alone can withdraw it. Its gate can reject it.")
+        for gate in its:
+            gates.withdraw(tx, gate, "its proposer took it back")
+        tx.put(moved.but(state="failed", result=f"Withdrawn by {tx.actor}: {self.reason}"))
+        tx.note("motion.failed", "1", moved.id, f"Withdrawn: {self.reason}")
+        tx.news[moved.id].add(Topic.EVERYTHING)
+        return Done(message=f"{moved.id} is withdrawn.", id=moved.id)

@@ -29,6 +29,12 @@ class Step(Frozen):
     def key(self) -> str:
         return f"{self.case}/{self.name}/{self.subject}/{self.turn}"
 
+    @classmethod
+    def of(cls, key: str) -> "Step":
+        case, name, rest = key.split("/", 2)
+        subject, _, turn = rest.rpartition("/")
+        return cls(name=name, case=case, subject=subject, turn=int(turn))
+
     @staticmethod
     def name_in(key: str) -> str:
         return key.split("/")[1]

@@ -74,6 +74,11 @@ def errand(tx: Transaction, case: str, title: str, section: str, request: Reques
     return _open(tx, case, "", title=title, section=section, request=request, courtesy=courtesy)
 
 
+def ask_operator(tx: Transaction, case: str, title: str, section: str, instructions: str, action: str) -> Task:
+    """Something for a person to do, on which no step waits."""
+    return _open(tx, case, "", title=title, section=section, instructions=instructions, action=action)
+
+
 @step
 def carry_out(tx: Transaction, step: Step) -> None:
     """Carry out an outside step."""

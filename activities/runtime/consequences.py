@@ -1,16 +1,15 @@
 """What follows from any change, whoever makes it: calls are noticed, payouts ordered, and workflows told."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
-from activities import calls
+from activities import calls, payouts
 from activities.mechanisms import notices, tasks
+from activities.mechanisms.effects import release_cash
 from activities.runtime import news
-from playbook import haircuts
-from playbook.money import Cents, plain_shares
-from playbook.requests import Deliver, PayOut
+from activities.upkeep import cash
+from playbook.requests import Deliver
 from store.database import Store
 from store.records import Notice
 from store.transaction import Transaction
@@ -23,26 +22,20 @@ def transaction(
     """A write with its consequences. `keep` takes one workflow's news, which then does not go by the outbox."""
     with store.write(actor, now) as tx:
         yield tx
-        tx.actor = "system"
-        if "ledger" in vars(tx):
-            haircuts.pay_collects(tx.ledger)
-            calls.announce(tx)
-            _order_payouts(tx)
-        _deliver_notices(tx)
-        news.tell_workflows(tx)
+        follow(tx)
         if keep:
             keep[1].update(tx.news.pop(keep[0], ()))
 
 
-def _order_payouts(tx: Transaction) -> None:
-    batches: dict[tuple[str, str], dict[str, Cents]] = defaultdict(lambda: defaultdict(int))
-    for case, reason, portfolio, amount in tx.ledger.payouts:
-        batches[case, reason][portfolio] += amount
-    for (case, reason), amounts in batches.items():
-        section = {"R": "3.9"}.get(case[0], "3.8")
-        summary = f"{reason}: {tx.money(sum(amounts.values()))} to be paid out"
-        tx.note("funds.paid-out", section, case, summary, reason=reason, amounts=plain_shares(amounts))
-        tasks.errand(tx, case, summary, section, PayOut(reason=reason, amounts=amounts))
+def follow(tx: Transaction) -> None:
+    cash.take_note(tx)
+    tx.actor = "system"
+    release_cash(tx)
+    if "ledger" in vars(tx):
+        calls.announce(tx)
+    payouts.follow(tx)
+    _deliver_notices(tx)
+    news.tell_workflows(tx)
 
 
 def _deliver_notices(tx: Transaction) -> None:

@@ -1,5 +1,6 @@
 """The key under which an outside step is sent."""
 
+from playbook.requests import PayOut
 from playbook.signatures import digest
 from playbook.tasks import Task
 from store.transaction import Transaction
@@ -12,6 +13,8 @@ def key_of(tx: Transaction, task: Task) -> str:
     payout could be made twice, or be taken for another step that was made already.
     """
     assert task.request
-    twins = [each.id for each in tx.all(Task).values() if each.case == task.case and each.request == task.request]
+    alike = (each for each in tx.all(Task).values() if each.case == task.case and each.request == task.request)
+    # A payout that was recalled and is ordered again is the same payout.
+    twins = [e.id for e in alike if e.id == task.id or not (e.state == "lapsed" and isinstance(e.request, PayOut))]
     asked = digest(task.request.model_dump_json(exclude_defaults=True))
     return f"{tx.realm.id}/{task.case}/{task.request.kind}-{asked[:16]}-{twins.index(task.id) + 1}"

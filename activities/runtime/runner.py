@@ -13,19 +13,21 @@ import structlog
 from temporalio import activity
 from temporalio.exceptions import ApplicationError
 
-from activities import calls
+from activities import calls, payouts
 from activities.bank import intake
 from activities.catalogue import step_named
-from activities.mechanisms import gates, tasks
+from activities.mechanisms import gates, motions, tasks
 from activities.mechanisms.steps import EVERYTHING, STEPS, Acknowledgement, Ballot, Outcome, Step, Waiting
 from activities.outside.client import Outside
 from activities.outside.failures import Declined, Unavailable
 from activities.runtime.consequences import transaction
 from activities.runtime.idempotency import key_of
 from activities.runtime.relay import Relay
+from activities.upkeep import cash
 from playbook.requests import Reply, Request
 from playbook.tasks import Task
 from store.database import Store
+from store.records import Moved
 from store.transaction import Transaction
 
 T = TypeVar("T")
@@ -47,7 +49,11 @@ class Runner:
         @activity.defn(name=name)
         async def run(step: Step) -> Outcome:
             async with self._attending(step.case) as news:
-                first = await self._last_payments(step.case) if name == calls.collect_calls.__name__ else None
+                asking = {
+                    calls.collect_calls.__name__: self._last_payments,
+                    motions.decide_motion.__name__: self._reported_cash,
+                }
+                first = await ask(step.case) if (ask := asking.get(name)) else None
                 return (await self._take(step, news, first)).but(news=tuple(sorted(news)))
 
         return run
@@ -99,17 +105,39 @@ class Runner:
         ):
             return None
         try:
-            return partial(intake.take_in_at_deadline, case=case, answer=await self.outside.credits(start))
+            credits = await self.outside.credits(start)
         except (Declined, Unavailable) as failure:
             return partial(intake.take_in_at_deadline, case=case, answer=str(failure))
+
+        def take(tx: Transaction) -> None:
+            intake.take_in_at_deadline(tx, case, credits)
+            cash.reported(tx, credits)
+
+        return take
+
+    async def _reported_cash(self, motion: str) -> Callable[[Transaction], None] | None:
+        """Before a second person is asked to confirm cash, the clearing system is. If it fails, the person does."""
+
+        def since() -> datetime | None:
+            with self.store.read() as tx:
+                return cash.doubted_since(tx) if payouts.is_confirmation(tx.all(Moved).get(motion)) else None
+
+        if not self.outside.reports_credits or not (start := await asyncio.to_thread(since)):
+            return None
+        try:
+            return partial(cash.reported, credits=await self.outside.credits(start))
+        except (Declined, Unavailable) as failure:
+            log.warning("the clearing system could not confirm cash", cause=str(failure))
+            return None
 
     async def _attempt(self, task: Task) -> Reply | str:
         """The outside system's reply, or why a person must do it: empty if there is no such integration."""
         if not task.request or not self.outside.serves(task.request):
             return ""
-        request, key = await asyncio.to_thread(self._as_sent, task, task.request)
+        if not (sent := await asyncio.to_thread(self._as_sent, task, task.request)):
+            return ""
         try:
-            return await self.outside.call(request, key)
+            return await self.outside.call(*sent)
         except Declined as refusal:
             return str(refusal)
         except Unavailable as outage:
@@ -120,9 +148,10 @@ class Runner:
             log.warning("outside system unavailable", task=task.id, cause=str(outage))
             raise ApplicationError(str(outage), type="Unavailable", next_retry_delay=outage.retry_after) from None
 
-    def _as_sent(self, task: Task, request: Request) -> tuple[Request, str]:
+    def _as_sent(self, task: Task, request: Request) -> tuple[Request, str] | None:
+        """Nothing, if the task has been closed meanwhile."""
         with self.store.read() as tx:
-            return tasks.in_full(tx, request), key_of(tx, task)
+            return (tasks.in_full(tx, request), key_of(tx, task)) if tx.get(Task, task.id).is_open else None
 
     async def _transact(self, case: str, news: set[str], work: Callable[[Transaction], T]) -> T:
         def run(now: datetime) -> tuple[T, bool]:

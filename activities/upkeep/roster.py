@@ -1,22 +1,65 @@
 """The roster. Once it is locked, by hand or by the first vote, a change needs a second person."""
 
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import get_args
+
 from activities.mechanisms import gates
 from activities.mechanisms.actions import Action, Done, Text
-from activities.mechanisms.motions import Motion
+from activities.mechanisms.motions import Motion, Question
+from playbook.edition import GateName, Office, Quorum
 from playbook.gates import Gate, Proposal
 from playbook.members import Id, Member
 from playbook.model import Refusal
-from playbook.roster import Person, Role
+from playbook.quorums import can_be_met
+from playbook.roster import Person, Role, holder, roles_of
 from playbook.signatures import parse_public_key
+from store.records import Moved
 from store.transaction import Transaction
 
 
 def record(tx: Transaction, person: Person, summary: str) -> None:
-    tx.put(person)
-    tx.note("roster.changed", "1", "", summary, person=person)
+    with gates.keeping_quorums(tx):
+        tx.put(person)
+        tx.note("roster.changed", "1", "", summary, person=person)
     for gate in list(tx.all(Gate).values()):
         if gate.state == "open" and gate.votes:
             gates.tally(tx, gate)
+
+
+def _officers_quorum(tx: Transaction) -> tuple[GateName, Quorum]:
+    """Who can give or take an office: those on the roster's gate who are no operators, if it names enough."""
+    quorums = gates.edition_of(tx).quorums
+    officers = tuple(office for office in quorums["roster"].officers if office != "operator")
+    if quorums["roster"].committees or officers:
+        return "roster", quorums["roster"].but(
+            officers=officers, votes=min(quorums["roster"].votes, len(officers) or 1)
+        )
+    return "rules", quorums["rules"]
+
+
+def can_be_repaired(tx: Transaction, roster: Mapping[str, Person]) -> bool:
+    """Whether officers are left who could approve an enrolment: from the command line, or from a known operator."""
+    operators = {person.id for person in roster.values() if "operator" in roles_of(person, roster)}
+
+    def without(barred: Collection[str]) -> bool:
+        able = {name: person.but(revoked=True) if name in barred else person for name, person in roster.items()}
+        return can_be_met(replace(tx.electorate, roster=able), _officers_quorum(tx)[1])
+
+    return without(operators) or any(without([operator]) for operator in operators)
+
+
+def _strands(tx: Transaction, changed: Person) -> bool:
+    roster = tx.all(Person)
+    return (
+        tx.realm.roster_locked
+        and can_be_repaired(tx, roster)
+        and not can_be_repaired(tx, roster | {changed.id: changed})
+    )
+
+
+def _is_officer(person: Person, roster: Mapping[str, Person]) -> bool:
+    return any(holder(person, office, roster) for office in get_args(Office) if office != "operator")
 
 
 class Enroll(Motion):
@@ -61,6 +104,27 @@ class Enroll(Motion):
     def interested(self) -> tuple[str, ...]:
         return (self.person,)
 
+    def _touches_an_office(self, tx: Transaction) -> bool:
+        """A new key or sign-in for an officer hands the office over just as a new holder does."""
+        roster = tx.all(Person)
+        return any(_is_officer(each, roster) for each in (self.entry(tx), roster.get(self.person)) if each)
+
+    def barred(self, tx: Transaction, moved: Moved) -> set[str]:
+        roster, quorum = tx.all(Person), _officers_quorum(tx)[1]
+        offices = {*quorum.officers, *quorum.committees, *quorum.input}
+        mere = (name for name in gates.operators(tx) if not offices & set(roles_of(roster[name], roster)))
+        return {*super().barred(tx, moved), *(mere if self._touches_an_office(tx) else ())}
+
+    def question(self, tx: Transaction) -> Question:
+        question = super().question(tx)
+        if not self._touches_an_office(tx):
+            return question
+        if not can_be_repaired(tx, tx.all(Person)):
+            raise Refusal("No officer is left who could approve this. See `dmp roster reopen`.")
+        if _strands(tx, self.entry(tx)):
+            raise Refusal("Nobody could approve a change to the roster after this. Enroll another officer first.")
+        return question._replace(gate=_officers_quorum(tx)[0])
+
     def proposal(self, tx: Transaction) -> Proposal:
         entry = self.entry(tx).model_dump(exclude={"old_keys", "revoked", "revocations", "passkeys"}) | {
             "roles": ", ".join(self.role) or "none"
@@ -92,12 +156,20 @@ class Revoke(Action):
         person = tx.get(Person, self.person)
         old_keys = person.old_keys + person.keys
         revoked = person.but(revoked=True, revocations=person.revocations + 1, key=None, passkeys=(), old_keys=old_keys)
+        operators = [each.id for each in tx.all(Person).values() if "operator" in roles_of(each, tx.all(Person))]
+        is_last = _strands(tx, revoked) or (tx.realm.roster_locked and operators == [person.id])
         record(tx, revoked, f"{person.id} is revoked: {self.reason}")
         for gate in list(tx.all(Gate).values()):
             if gate.state == "open" and len(counted := tx.electorate.counted(gate)) < len(gate.votes):
                 tx.put(gate.but(votes=tuple(counted)))
                 tx.note("gate.vote-struck", "1", gate.case, f"The vote of {person.id} no longer counts", gate=gate.id)
-        return Done(message=f"{person.id} is revoked.", id=person.id)
+        if not is_last:
+            return Done(message=f"{person.id} is revoked.", id=person.id)
+        record(tx, revoked.but(revoked=False), f"{person.id} may sign in anew, or nobody could change the roster")
+        kept = (
+            "Nobody could change the roster without them, so they may sign in anew. Enroll another, then revoke again."
+        )
+        return Done(message=f"The keys, sessions and votes of {person.id} are revoked. {kept}", id=person.id)
 
 
 class LockRoster(Action):
@@ -113,3 +185,20 @@ class LockRoster(Action):
             )
         gates.lock_roster(tx)
         return Done(message="The roster is locked. A change now needs a second person.")
+
+
+class ReopenRoster(Action):
+    """Unlock a roster on which no officer is left who could approve a change."""
+
+    verb = "reopen-roster"
+    reason: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        if not tx.realm.roster_locked:
+            raise Refusal("The roster is not locked, so changes apply at once.")
+        if can_be_repaired(tx, tx.all(Person)):
+            needs = tx.electorate.describe(_officers_quorum(tx)[1])
+            raise Refusal(f"A change can still be approved, by {needs}. Ask for it with `dmp roster enroll`.")
+        tx.put(tx.realm.but(roster_locked=False))
+        tx.note("roster.reopened", "1", "", f"ALERT: the roster is unlocked, with no officer left on it: {self.reason}")
+        return Done(message="The roster is unlocked. Enroll the officers, and then lock it: dmp roster lock")

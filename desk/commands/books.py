@@ -6,10 +6,11 @@ import typer
 
 from activities.mechanisms.actions import Done
 from activities.upkeep import books
+from desk import entering
 from desk.action_command import offer
 from desk.commands.books_check import check
-from desk.session import AsOption, HomeOption, change, reading, settings_for
-from desk.terminal import Json, group, print_json, say, table
+from desk.session import AsOption, HomeOption, reading, settings_for
+from desk.terminal import DryRun, Json, group, print_json, table
 from drills.loading import BUNDLED
 from playbook.calendar import spoken
 from playbook.money import cents, plain, pretty
@@ -23,17 +24,20 @@ offer(app, "insolvent", books.MarkInsolvent, "member")
 FUNDS = ("gf_deposit", "house_margin", "customer_margin", "excess")
 
 
-def load_sample(tx: Transaction) -> Done:
+def _sample() -> books.LoadBooks:
     files = {name: BUNDLED / "books" / f"{name}.csv" for name in ("members", "contracts", "positions")}
     funds = {"contribution": "2000000", "parent_commitment": "3000000", "surplus": "1000000"}
-    return books.LoadBooks.model_validate(files | {name: cents(amount) for name, amount in funds.items()}).apply(tx)
+    return books.LoadBooks.model_validate(files | {name: cents(amount) for name, amount in funds.items()})
+
+
+def load_sample(tx: Transaction) -> Done:
+    return _sample().apply(tx)
 
 
 @app.command()
-def sample(home: HomeOption = None, actor: AsOption = None, as_json: Json = False) -> None:
+def sample(home: HomeOption = None, actor: AsOption = None, as_json: Json = False, dry_run: DryRun = False) -> None:
     """Load the sample books: five invented firms."""
-    done = change(home, actor, load_sample)
-    say(as_json, done, done.message)
+    entering.enter(home, actor, lambda tx: _sample(), as_json, dry_run)
 
 
 @app.command()
@@ -42,6 +46,7 @@ def fetch(
     home: HomeOption = None,
     actor: AsOption = None,
     as_json: Json = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Load the books from the clearing system."""
     from hosting import clearing
@@ -49,8 +54,7 @@ def fetch(
     with reading(home) as tx:
         realm = tx.realm
     fetched = clearing.fetch(settings_for(home), realm, lambda outside: outside.books())
-    done = change(home, actor, lambda tx: books.load(tx, fetched, tx.book.terms, as_given))
-    say(as_json, done, done.message)
+    entering.make(home, actor, lambda tx: books.load(tx, fetched, tx.book.terms, as_given), as_json, dry_run)
 
 
 @app.command()

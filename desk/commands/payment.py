@@ -4,15 +4,19 @@ from typing import Annotated
 
 import typer
 
-from activities import payments
+from activities import payments, payouts
 from activities.bank import intake
+from activities.mechanisms.actions import Done
+from activities.upkeep import cash
+from desk import entering
 from desk.action_command import offer
-from desk.session import AsOption, HomeOption, change, reading, settings_for
-from desk.terminal import Json, group, print_json, say, table
+from desk.session import AsOption, HomeOption, reading, settings_for
+from desk.terminal import DryRun, Json, group, print_json, table
 from playbook.calendar import chicago, spoken
 from playbook.model import Refusal
 from playbook.money import pretty
 from store.records import Payment
+from store.transaction import Transaction
 
 app = group()
 offer(app, "record", payments.RecordPayment, "call", "amount")
@@ -25,17 +29,24 @@ def fetch(
     home: HomeOption = None,
     actor: AsOption = None,
     as_json: Json = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Take in the payments that the clearing system reports. Fetching again changes nothing."""
     from hosting import clearing
 
     with reading(home) as tx:
         realm, unpaid = tx.realm, [call.noticed_at for call in tx.ledger.calls.values() if call.unpaid]
+        unpaid += filter(None, [cash.doubted_since(tx)])
     if not (start := chicago(since) if since else min(unpaid, default=None)):
         raise Refusal("No call is unpaid. To fetch all the same, say from when with --since.")
     credits = clearing.fetch(settings_for(home), realm, lambda outside: outside.credits(start))
-    done = change(home, actor, lambda tx: intake.take_in(tx, credits))
-    say(as_json, done, done.message)
+
+    def take(tx: Transaction) -> Done:
+        done = intake.take_in(tx, credits)
+        cash.reported(tx, credits)
+        return done
+
+    entering.make(home, actor, take, as_json, dry_run)
 
 
 @app.command("list")
@@ -73,3 +84,5 @@ def list_payments(
 
 offer(app, "match", payments.MatchPayment, "payment", "call")
 offer(app, "reverse", payments.ReversePayment, "payment")
+offer(app, "confirm", payouts.ConfirmCash)
+offer(app, "reconcile", payouts.ReconcilePayouts)

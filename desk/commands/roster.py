@@ -38,3 +38,4 @@ def list_people(home: HomeOption = None, as_json: Json = False) -> None:
 offer(app, "enroll", roster.Enroll, "person")
 offer(app, "revoke", roster.Revoke, "person")
 offer(app, "lock", roster.LockRoster)
+offer(app, "reopen", roster.ReopenRoster)

@@ -155,7 +155,6 @@ def test_a_member_marked_insolvent_is_left_out_of_the_next_assessment(tx):
     bills = asked(tx, apply_funds).proposal.tables[-1].rows
     assert {member: assessed for member, _, assessed in bills} == {
         "ALFA": "400.00",
-        "BRVO": "0.00",
         "CHRL": "300.00",
         "ECHO": "50.00",
     }

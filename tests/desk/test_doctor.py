@@ -7,9 +7,9 @@ from activities.runtime.consequences import transaction
 from activities.upkeep.roster import Enroll, Revoke
 from hosting import health
 from hosting.embedded import free_port
-from hosting.quorums import can_be_met
 from playbook.edition import Quorum
 from playbook.gates import Electorate, Gate
+from playbook.quorums import can_be_met
 from playbook.roster import Person
 from tests.commands import run, run_json
 from tests.installations import eventually, installed

@@ -112,8 +112,8 @@ def test_a_winner_that_fails_to_perform_is_replaced_by_the_next_bids_or_its_shar
         bench.bid(member, ask, percent)
     bench.do("close-auction", auction="A-0001")
     bench.fail("ECHO")
-    bench.decide()
-    assert bench.gate().proposal.tables[0].rows == (("BRVO", "50%", "500.00"), ("CHRL", "50%", "1,000.00"))
+    bench.decide(accepted=False)
+    assert bench.gate().proposal.tables[1].rows == (("BRVO", "50%", "500.00"), ("CHRL", "50%", "1,000.00"))
     bench.decide()
 
     bench.do("fail-to-perform", auction="A-0001", member="BRVO", evidence="No margin came")

@@ -1,0 +1,258 @@
+"""What a transaction changes, in people's words. It is read off the records and the postings, whatever made them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import Literal, TypeVar
+
+from playbook import haircuts
+from playbook.calendar import Calendar, spoken
+from playbook.close_out.trades import Trade
+from playbook.gates import Gate, Table
+from playbook.ledger import Posting
+from playbook.members import ORIGINS, Member
+from playbook.model import Frozen
+from playbook.money import Cents, pretty
+from playbook.records import Call, Case, Period, Recovery
+from playbook.roster import Person
+from playbook.waterfall import CLEARINGHOUSE
+from store.records import Book, Day, Notice, Payment, Realm
+from store.transaction import Transaction
+from store.trial import Trial
+
+T = TypeVar("T")
+Topic = Literal[
+    "payments", "payouts", "calls", "deadlines", "losses", "funds", "members", "prices", "people", "gates", "notices"
+]
+HEADINGS: dict[Topic, tuple[str, ...]] = {
+    "payments": ("Money received", "Payment", "For", ">Now", ">Then"),
+    "payouts": ("Money paid out", "To", "For", ">Now", ">Then"),
+    "calls": ("What is owed on calls", "Member", "Call", ">Now", ">Then"),
+    "deadlines": ("Deadlines", "Of", "What", "Now", "Then"),
+    "losses": ("Losses", "Default", "Account", ">Now", ">Then"),
+    "funds": ("Funds held", "Of", "Fund", ">Now", ">Then"),
+    "members": ("Members", "Member", "What", "Now", "Then"),
+    "prices": ("Prices", "Contract", "What", ">Last settlement", ">Entered"),
+    "people": ("Who may decide", "Person", "What", "Now", "Then"),
+    "gates": ("Decisions under way", "Gate", "Proposal", "Now", "Then"),
+    "notices": ("Notices", "To", "Subject", "Now", "Then"),
+}
+"""For each topic, its table's title and columns."""
+SIGNED: tuple[Topic, ...] = tuple(topic for topic in HEADINGS if topic not in ("gates", "notices"))
+"""What a gate covers. The rest follows from it, and holds numbers that are given out only when it happens."""
+WEIGHTY: tuple[Topic, ...] = ("payments", "payouts", "calls", "deadlines", "losses", "funds", "members", "prices")
+
+
+class Change(Frozen):
+    topic: Topic
+    who: str
+    what: str
+    before: str = ""
+    after: str
+
+
+class Effect(Frozen):
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def is_weighty(self) -> bool:
+        """Whether it moves money or a deadline, or what they are reckoned from."""
+        return any(change.topic in WEIGHTY for change in self.changes)
+
+    def tables(self, topics: Iterable[Topic] = HEADINGS, most: int | None = None) -> tuple[Table, ...]:
+        """With `most`, a longer table is cut short and says so."""
+        tables = []
+        for topic in topics:
+            title, *columns = HEADINGS[topic]
+            if rows := [(c.who, c.what, c.before, c.after) for c in self.changes if c.topic == topic]:
+                shown = [n for n in range(4) if any(row[n] for row in rows)]
+                cut = f", the first {most:,} of {len(rows):,}" if most and len(rows) > most else ""
+                cells = tuple(tuple(row[n] for n in shown) for row in rows[:most])
+                tables.append(Table(title=title + cut, columns=tuple(columns[n] for n in shown), rows=cells))
+        return tuple(tables)
+
+
+def release_cash(tx: Transaction) -> None:
+    """Whatever changed the ledger may have put cash in hand for what is owed."""
+    if "ledger" in vars(tx):
+        haircuts.pay_collects(tx.ledger)
+
+
+def tried(tx: Transaction, change: Callable[[Transaction], T]) -> tuple[Trial, T]:
+    result = change(trial := Trial(tx))
+    release_cash(trial)
+    return trial, result
+
+
+def effect_of(tx: Transaction) -> Effect:
+    readers: dict[Topic, Callable[[Transaction], Iterable[Row]]] = {
+        "payments": _payments,
+        "payouts": _payouts,
+        "calls": _calls,
+        "deadlines": _deadlines,
+        "losses": _losses,
+        "funds": _funds,
+        "members": _members,
+        "prices": _prices,
+        "people": _people,
+        "gates": _gates,
+        "notices": _notices,
+    }
+    rows = ((topic, *row) for topic, read in readers.items() for row in read(tx))
+    changes = (Change(topic=t, who=who, what=what, before=was, after=now) for t, who, what, was, now in rows)
+    return Effect(changes=tuple(change for change in changes if change.before != change.after))
+
+
+Row = tuple[str, str, str, str]
+"""Who, what, before and after. One that is the same before and after is dropped."""
+
+
+def postings_of(tx: Transaction) -> list[Posting]:
+    return tx.ledger.postings if "ledger" in vars(tx) else []
+
+
+def moved_funds(postings: Iterable[Posting]) -> dict[tuple[str, str], Cents]:
+    """The net change in each fund, by its owner and its name."""
+    net: Counter[str] = Counter()
+    for source, target, amount in postings:
+        net[source] -= amount
+        net[target] += amount
+    funds = ((name.rpartition(":"), amount) for name, amount in sorted(net.items()) if amount)
+    return {(owner, fund): amount for (owner, _, fund), amount in funds if owner}
+
+
+def name_of(owner: str) -> str:
+    return "The clearinghouse" if owner == CLEARINGHOUSE else owner
+
+
+def fund_name(fund: str) -> str:
+    return "Guaranty Fund deposit" if fund == "gf_deposit" else fund.replace("_", " ")
+
+
+def standing(member: Member) -> str:
+    return "no FCM" if not member.fcm else "insolvent" if member.insolvent else "solvent FCM"
+
+
+def _payments(tx: Transaction) -> Iterator[Row]:
+    def shown(payment: Payment | None) -> str:
+        return f"{pretty(payment.amount)} {payment.state}" if payment else ""
+
+    for before, payment in tx.changes(Payment):
+        call = tx.all(Call).get(payment.call)
+        late = ", after its deadline" if call and payment.state == "matched" and payment.value_time > call.due else ""
+        purpose = f"{call.member}'s {call.kind} {call.id}{late}" if call else payment.case or payment.why_unmatched
+        yield payment.id, purpose, shown(before), shown(payment)
+
+
+def _payouts(tx: Transaction) -> Iterator[Row]:
+    sums: Counter[tuple[str, str]] = Counter()
+    for payout in tx.ledger.payouts if "ledger" in vars(tx) else ():
+        sums[str(payout.portfolio), payout.reason] += payout.amount
+    return ((portfolio, reason, "", pretty(amount)) for (portfolio, reason), amount in sorted(sums.items()))
+
+
+def _calls(tx: Transaction) -> Iterator[Row]:
+    for before, call in tx.changes(Call):
+        what = f"{call.kind} {call.id}" if before else f"new {call.kind}"
+        yield call.member, what, pretty(before.outstanding) if before else "", pretty(call.outstanding)
+
+
+def _deadlines(tx: Transaction) -> Iterator[Row]:
+    for was_due, call in tx.changes(Call):
+        if was_due:
+            yield call.member, f"{call.kind} {call.id}", spoken(was_due.due), spoken(call.due)
+    for was_running, period in tx.changes(Period):
+        if was_running:
+            yield period.id, "last day of cooling-off", str(was_running.last_day), str(period.last_day)
+    for before, recovery in tx.changes(Recovery):
+        if before:
+            yield recovery.id, "haircut days", str(before.days), str(recovery.days)
+            yield (
+                recovery.id,
+                "close-out netting",
+                _yes(before.bankruptcy),
+                _yes(recovery.bankruptcy),
+            )
+    for old, realm in tx.changes(Realm):
+        was, now = (_interruptions(each.policy.calendar) for each in (old or realm, realm))
+        yield from ((who, what, "none", "in force") for who, what in sorted(now - was))
+        yield from ((who, what, "in force", "none") for who, what in sorted(was - now))
+
+
+def _yes(flag: bool) -> str:
+    return "yes" if flag else "no"
+
+
+def _interruptions(calendar: Calendar) -> set[tuple[str, str]]:
+    return {
+        *(("Wires", f"outage from {spoken(each.start)} to {spoken(each.end)}") for each in calendar.wire_outages),
+        *(("Banks", f"closure on {day}") for day in calendar.bank_closures),
+        *(("The exchange", f"closure on {day}") for day in calendar.exchange_closures),
+    }
+
+
+def _losses(tx: Transaction) -> Iterator[Row]:
+    def loss(case: Case | None, origin: Literal["house", "customer"]) -> str:
+        return pretty((case.loss if case.declared_at else case.unpaid).of(origin) if case else 0)
+
+    for before, case in tx.changes(Case):
+        for origin in ORIGINS:
+            yield f"{case.id} ({case.member})", origin, loss(before, origin), loss(case, origin)
+
+
+def _funds(tx: Transaction) -> Iterator[Row]:
+    for (owner, fund), change in moved_funds(postings_of(tx)).items():
+        held = tx.ledger.fund(owner, fund)
+        yield name_of(owner), fund_name(fund), pretty(held - change), pretty(held)
+
+
+def _members(tx: Transaction) -> Iterator[Row]:
+    for before, member in tx.changes(Member):
+        if before != member:
+            yield member.id, "standing", standing(before) if before else "", standing(member)
+            for what, field in (("requirement", "gf_requirement"), ("guarantee", "guarantee")):
+                yield member.id, what, pretty(getattr(before, field, 0)), pretty(getattr(member, field))
+    for was, case in tx.changes(Case):
+        yield case.member, f"default {case.id}", was.status if was else "", case.status
+
+
+def _prices(tx: Transaction) -> Iterator[Row]:
+    for before, trade in tx.changes(Trade):
+        if trade.price is not None and (not before or (before.price, before.state) != (trade.price, trade.state)):
+            symbol, lots = min(trade.lots.items())
+            what = f"{'sale' if lots > 0 else 'purchase'} of {abs(lots):,} with {trade.counterparty}"
+            entered = f"{trade.price:,f}" if trade.state == "stands" else trade.state
+            yield symbol, what, f"{trade.marks[symbol]:,f}", entered
+    for was, day in tx.changes(Day):
+        for symbol, price in day.prices.items() if not was or was.prices != day.prices else ():
+            yield symbol, f"settlement of {day.day}", f"{tx.book.contracts[symbol].price:,f}", f"{price:,f}"
+    for old, book in tx.changes(Book):
+        for symbol, contract in old.contracts.items() if old else ():
+            if (new := book.contracts.get(symbol, contract)).price != contract.price:
+                yield symbol, "in the books", f"{contract.price:,f}", f"{new.price:,f}"
+
+
+def _people(tx: Transaction) -> Iterator[Row]:
+    def facts(person: Person) -> dict[str, str]:
+        return {
+            "offices": "revoked" if person.revoked else ", ".join(person.roles),
+            "deputy for": person.deputy_for or "",
+            "firm": person.firm or "",
+            "key": ", ".join(person.keys),
+            "sign-in": person.subject or "",
+            "e-mail": person.email,
+        }
+
+    for before, person in tx.changes(Person):
+        was = facts(before or Person(id=person.id))
+        yield from ((person.id, what, was[what] or "none", now or "none") for what, now in facts(person).items())
+
+
+def _gates(tx: Transaction) -> Iterator[Row]:
+    def shown(gate: Gate | None) -> str:
+        return f"{gate.state}, with {len(gate.votes)} vote{'' if len(gate.votes) == 1 else 's'}" if gate else ""
+
+    return ((gate.id, gate.proposal.title, shown(before), shown(gate)) for before, gate in tx.changes(Gate))
+
+
+def _notices(tx: Transaction) -> Iterator[Row]:
+    return ((notice.recipient, notice.subject, "", "sent") for notice in tx.appended(Notice))

@@ -1,0 +1,115 @@
+"""The one door for what a person enters. It is tried first, and its effect decides whether it needs a second person."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import get_args
+
+from activities import payouts
+from activities.mechanisms import motions
+from activities.mechanisms.actions import Action, Done
+from activities.mechanisms.concerns import Concern, concerns_about, in_words
+from activities.mechanisms.effects import SIGNED, Effect, effect_of, tried
+from activities.runtime import consequences
+from activities.upkeep import cash
+from playbook.calendar import spoken
+from playbook.close_out.trades import Trade
+from playbook.gates import Table
+from playbook.model import Frozen, Refusal
+from playbook.records import Call
+from playbook.signatures import digest
+from store.records import Payment, Realm
+from store.transaction import Transaction
+from store.trial import Trial
+
+ROWS_SHOWN = 200
+
+
+class Review(Frozen):
+    """What an entry would do. Nothing has been changed."""
+
+    message: str
+    """What would be said if it were entered."""
+    effect: Effect = Effect()
+    """For an entry that would be held, what follows once it is approved."""
+    held: str = ""
+    """Why it would wait for a second person."""
+    awaits: str = ""
+    """The gate that would have to pass first."""
+    remarks: tuple[str, ...] = ()
+    details: tuple[Table, ...] = ()
+    """What the action itself has to show, such as how a file was understood."""
+    dry_run: bool = True
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        return (*self.details, *self.effect.tables(most=ROWS_SHOWN))
+
+    @property
+    def is_worth_a_look(self) -> bool:
+        return bool(self.effect.is_weighty or self.held or self.details)
+
+    @property
+    def digest(self) -> str:
+        """Of what was shown, so that a confirmation counts only for that."""
+        return digest([self.held, [table.model_dump(mode="json") for table in self.effect.tables(SIGNED)]])
+
+
+def enter(tx: Transaction, action: Action) -> Done:
+    """Apply an action, or hold it as a motion."""
+    trial, done, concerns = _try(tx, action)
+    if concerns:
+        return _hold(trial, action, concerns)
+    trial.keep()
+    return done
+
+
+def _try(tx: Transaction, action: Action) -> tuple[Trial, Done, list[Concern]]:
+    trial, done = tried(tx, action.apply)
+    cash.take_note(trial)
+    if concerns := [] if action.pretended else concerns_about(trial):
+        return trial, done, concerns
+    return trial, done.but(message=f"{done.message} {payouts.awaited_by(trial)}".strip()), []
+
+
+def _hold(trial: Trial, action: Action, concerns: list[Concern], tx: Transaction | None = None) -> Done:
+    held = motions.move(tx or trial.base, action, _times(trial, action))
+    lead = f"Held for a second person, so nothing has changed yet. {in_words(concerns)}"
+    return held.but(message=f"{lead}\n{held.message}")
+
+
+def _times(trial: Trial, action: Action) -> dict[str, datetime]:
+    """A time that was left out means now, and must not come to mean the time of the approval."""
+    times: dict[str, datetime] = {}
+    for name, field in type(action).model_fields.items():
+        is_time = any(datetime in get_args(each) for each in get_args(field.annotation))
+        if is_time and getattr(action, name) is None:
+            try:
+                fixed, _ = tried(trial.base, action.but(**times, **{name: trial.now}).apply)
+            except Refusal:
+                continue
+            if all(fixed.changes(kind) == trial.changes(kind) for kind in (Payment, Trade, Realm)):
+                times[name] = trial.now
+    return times
+
+
+def review(tx: Transaction, action: Action) -> Review:
+    """The dry run of an action. `tx` may be one that only reads."""
+    trial, done, concerns = _try(tx, action)
+    details = action.preview(Trial(tx))
+    if concerns:
+        done = _hold(trial, action, concerns, Trial(tx))
+    elif done.awaits and isinstance(action, motions.Motion):
+        details += action.question(Trial(tx)).proposal.tables
+    return _reviewed(trial, done.message).but(held=in_words(concerns), awaits=done.awaits, details=details)
+
+
+def review_change(tx: Transaction, change: Callable[[Transaction], str]) -> Review:
+    """The dry run of a change that is no action, such as taking in what the clearing system reports."""
+    return _reviewed(*tried(tx, change))
+
+
+def _reviewed(trial: Trial, message: str) -> Review:
+    consequences.follow(trial)
+    dues = {(call.kind, call.due) for before, call in trial.changes(Call) if not before}
+    remarks = tuple(f"A new {kind} would be due {spoken(due)}." for kind, due in sorted(dues))
+    return Review(message=message, effect=effect_of(trial), remarks=remarks)

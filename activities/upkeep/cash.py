@@ -1,0 +1,86 @@
+"""On whose word money has arrived. One person's word credits a call, but sends nothing out."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from activities.mechanisms import notices
+from playbook.calendar import DAY
+from playbook.model import Record
+from playbook.money import Money
+from playbook.requests import Credit
+from store.records import Payment
+from store.transaction import Transaction
+
+CLEARING_SYSTEM = "the clearing system"
+
+
+class Arrival(Record):
+    """What is known of a payment's arrival, under the payment's id."""
+
+    amount: Money
+    version: int = 0
+    """Of the store, when it was credited. A payout from then on may rest on it."""
+    by: tuple[str, ...] = ()
+    """Who entered it, or matched it."""
+    identified: bool = True
+    """Whether all of them were known by a sign-in or a key."""
+    confirmed_by: str = ""
+
+
+def _is_credited(payment: Payment | None) -> bool:
+    return payment is not None and payment.state in ("matched", "applied")
+
+
+def take_note(tx: Transaction) -> None:
+    """Put the actor's name to each payment that was entered or credited, unless its arrival is confirmed."""
+    for before, payment in tx.changes(Payment):
+        known = tx.all(Arrival).get(payment.id)
+        if payment.state == "reversed":
+            tx.put(Arrival(id=payment.id, amount=payment.amount))
+        elif not before or _is_credited(payment) > _is_credited(before):
+            arrival = (
+                known if known and known.amount == payment.amount else Arrival(id=payment.id, amount=payment.amount)
+            )
+            if not arrival.confirmed_by and not (arrival.by and arrival.version == tx.version):
+                by = tuple(dict.fromkeys((*arrival.by, tx.actor)))
+                tx.put(arrival.but(version=tx.version, by=by, identified=arrival.identified and tx.identified))
+
+
+def unconfirmed(tx: Transaction) -> list[Arrival]:
+    """The money that the ledger counts on one person's word."""
+    return [a for a in tx.all(Arrival).values() if not a.confirmed_by and _is_credited(tx.all(Payment)[a.id])]
+
+
+def confirm(tx: Transaction, payments: Iterable[Payment], by: str, case: str = "") -> None:
+    """Only what was on one person's word before is news for the journal."""
+    doubted = []
+    for payment in (each for each in payments if each.state != "reversed"):
+        known = tx.all(Arrival).get(payment.id)
+        if known and not known.confirmed_by:
+            doubted.append(payment)
+        if not (known and known.confirmed_by):
+            tx.put((known or Arrival(id=payment.id, amount=0)).but(amount=payment.amount, confirmed_by=by))
+    if doubted:
+        total = tx.money(sum(payment.amount for payment in doubted))
+        summary = f"{total} in {notices.counted(len(doubted), 'payment')} is confirmed by {by}"
+        tx.note("cash.confirmed", "3.8", case, summary, payments=[payment.id for payment in doubted], by=by)
+
+
+def reported(tx: Transaction, credits: Sequence[Credit]) -> None:
+    """The clearing system has seen these credits, so the payments that they are need nobody's word."""
+    known: dict[tuple[str, int], Payment] = {}
+    for payment in (each for each in tx.all(Payment).values() if not each.currency):
+        known |= {
+            (name.strip().casefold(), payment.amount): payment for name in (payment.id, *payment.bank_references[:1])
+        }
+    same = []
+    for credit in (each for each in credits if each.currency in (None, tx.book.currency)):
+        keys = ((name.strip().casefold(), credit.amount) for name in (credit.id, *credit.bank_references))
+        same += [known[key] for key in keys if key in known][:1]
+    confirm(tx, same, CLEARING_SYSTEM)
+
+
+def doubted_since(tx: Transaction) -> datetime | None:
+    """From when to ask the clearing system. A payment is often entered some days after it came."""
+    times = (tx.all(Payment)[arrival.id].value_time for arrival in unconfirmed(tx))
+    return min((time - 7 * DAY for time in times), default=None)

@@ -1,0 +1,69 @@
+"""Trying something out on top of a transaction, and then keeping it or not."""
+
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+from pydantic import JsonValue
+
+from playbook.ledger import Ledger
+from store.cache import R
+from store.transaction import Transaction
+
+
+class Trial(Transaction):
+    """Sees all that `base` has done, and writes nothing to it or to the database. Its changes are its own alone.
+
+    `base` must stand still while the trial is in use.
+    """
+
+    def __init__(self, base: Transaction) -> None:
+        super().__init__(base.connection, base._cache, base._head, base.actor, base._live_time)
+        self.base, self.wall_time, self.identified = base, base.wall_time, base.identified
+        self._counts = dict(base._counts)
+        self._answers: dict[str, Any] = {}
+        self._snapshots: dict[str, tuple[bytes, pl.DataFrame]] = {}
+
+    def all(self, model: type[R]) -> dict[str, R]:
+        if model not in self._tables:
+            self._loaded[model] = self.base.all(model)
+            self._tables[model] = dict(self._loaded[model])
+        return self._tables[model]
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        ledger: Ledger = Transaction.ledger.func(self)  # type: ignore[attr-defined]
+        ledger.balances = dict(self.base.ledger.balances)
+        return ledger
+
+    def frame(self, digest: str) -> pl.DataFrame:
+        return self._snapshots[digest][1] if digest in self._snapshots else self.base.frame(digest)
+
+    def _store_snapshot(self, digest: str, content: bytes, frame: pl.DataFrame) -> None:
+        self._snapshots[digest] = content, frame
+
+    def answered(self, key: str) -> tuple[JsonValue] | None:
+        return (self._answers[key],) if key in self._answers else self.base.answered(key)
+
+    def answer(self, key: str, result: object) -> None:
+        self._answers[key] = result
+
+    def keep(self) -> None:
+        """Make all of it part of `base`, as if it had been done there."""
+        base = self.base
+        if "ledger" in vars(self):
+            for name, own in vars(self.ledger).items():
+                if isinstance(own, list):
+                    getattr(base.ledger, name).extend(own)
+            base.ledger.balances, base.ledger.calendar = self.ledger.balances, self.ledger.calendar
+        for model, table in self._tables.items():
+            base.all(model).update(table)
+        for digest, (content, frame) in self._snapshots.items():
+            base._store_snapshot(digest, content, frame)
+        for key, result in self._answers.items():
+            base.answer(key, result)
+        for workflow, topics in self.news.items():
+            base.news[workflow].update(topics)
+        base._counts = self._counts
+        base._appended += self._appended
+        base._entries += self._entries
