@@ -11,11 +11,11 @@ from activities.close_out import close_out_of, left_open
 from activities.mechanisms.notices import counted
 from desk.milestones import Milestones, milestones
 from desk.wording import who_decides
-from hosting.quorums import can_be_met
 from playbook.calendar import Instant, spoken
 from playbook.gates import Gate
 from playbook.ledger import suspense
 from playbook.model import Frozen
+from playbook.quorums import can_be_met
 from playbook.records import Call, Case
 from playbook.tasks import Task
 from store.journal import Entry
