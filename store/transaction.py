@@ -12,7 +12,7 @@ from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
-from pydantic import JsonValue
+from pydantic import JsonValue, ValidationError
 from pydantic_core import to_jsonable_python
 
 from playbook.books import POSITIONS
@@ -29,10 +29,23 @@ from store import schema
 from store.cache import BALANCES, Cache, R
 from store.journal import FORMAT, Entry, chained
 from store.records import Book, Realm
+from store.topics import AnyTopic
 
 _records = schema.records.c
 _REWRITE = sa.update(schema.records).where(_records.kind == sa.bindparam("of"), _records.id == sa.bindparam("key"))
 _RESULT = sa.select(schema.steps.c.result).where(schema.steps.c.key == sa.bindparam("key"))
+
+
+def _loadable(record: Record) -> str:
+    """A record's JSON, read back as the next process will read it. One that failed there would stop them all."""
+    try:
+        type(record).model_validate_json(body := record.model_dump_json(warnings=False))
+    except ValidationError as error:
+        faults = "; ".join(f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()[:5])
+        raise Refusal(
+            f"Nothing is saved, since {type(record).__name__} {record.id} would be invalid. {faults}"
+        ) from None
+    return body
 
 
 class Transaction:
@@ -42,7 +55,7 @@ class Transaction:
         """Whether the actor is known by a sign-in or a key, and not only by the name that they gave."""
         self.version: int = head.version
         self.wall_time = chicago(datetime.now(UTC))
-        self.news: dict[str, set[str]] = defaultdict(set)
+        self.news: dict[str, set[AnyTopic]] = defaultdict(set)
         """Topics on which to wake each workflow."""
         self._cache, self._head, self._live_time = cache, head, chicago(now)
         self._loaded: dict[type[Record], dict[str, Any]] = {}
@@ -241,7 +254,7 @@ class Transaction:
             lines.append({"seq": seq, "case_id": entry.case, "event": entry.event, "line": line})
         new, rewritten = [], []
         for before, record in changes:
-            row = {"version": version, "body": record.model_dump_json()}
+            row = {"version": version, "body": _loadable(record)}
             if before:
                 rewritten.append(row | {"of": type(record).__name__, "key": record.id})
             else:

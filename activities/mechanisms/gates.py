@@ -15,7 +15,7 @@ from playbook.records import Case, Recovery, Rules
 from playbook.roster import Person, holder, signer
 from playbook.signatures import digest
 from store.records import Moved
-from store.topics import OfRecord
+from store.topics import AnyTopic, OfRecord
 from store.transaction import Transaction
 from store.trial import Trial
 
@@ -46,7 +46,7 @@ def ask(
     proposer: str = "",
     recused: Iterable[str] = (),
     excluded: Iterable[str] = (),
-    topics: Iterable[str] = (),
+    topics: Iterable[AnyTopic] = (),
     rules_of: str = "",
 ) -> Gate:
     """Give the decided gate, or wait for it. If the proposal would now read otherwise, it is asked anew."""
@@ -82,7 +82,7 @@ def ask(
         _open(tx, gate)
     if gate.state == "open":
         until = reminders.chase(tx, gate, gate.proposal.title, gate.quorum.section, tx.electorate.awaited(gate))
-        raise Waiting(gate.id, *topics, until=until)
+        raise Waiting(OfRecord(gate.id), *topics, until=until)
     return gate
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from playbook.calendar import Instant
 from playbook.model import Frozen
-from store.topics import Topic
+from store.topics import AnyTopic, Topic
 from store.transaction import Transaction
 
 EVERYTHING = Topic.EVERYTHING
@@ -43,7 +43,7 @@ class Step(Frozen):
 class Waiting(Exception):
     """The step cannot go on until there is news on one of `topics`, or `until` has come."""
 
-    def __init__(self, *topics: str, until: datetime | None = None, attempt: str = "") -> None:
+    def __init__(self, *topics: AnyTopic, until: datetime | None = None, attempt: str = "") -> None:
         self.topics, self.until = topics, until
         self.attempt = attempt
         """A task for an integration to try at once."""
