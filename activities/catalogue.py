@@ -25,7 +25,7 @@ from activities.drill import facilitation, injections, participants, sign_off
 from activities.mechanisms import motions, tasks
 from activities.mechanisms.actions import by_verb
 from activities.mechanisms.steps import STEPS, Answer, Step
-from activities.upkeep import books, calendar, roster
+from activities.upkeep import books, calendar, passkeys, roster
 from store.transaction import Transaction
 
 MODULES = (
@@ -60,6 +60,7 @@ MODULES = (
     books,
     calendar,
     roster,
+    passkeys,
     tasks,
     motions,
     # Drills and the yearly test (§3.3)

@@ -133,7 +133,8 @@ def _bidder(bid: Bid) -> str:
 
 def _place(cast: Cast, auction: str, bid: Bid, tx: Transaction) -> None:
     person = cast.add(tx, _bidder(bid), "member", bid.member)
-    actions.signed_bid(tx, auction, person, cast.key(person.id), bid.ask, bid.percent).apply(tx)
+    key, scripted = cast.key(person.id), tx.realm.kind == "drill"
+    actions.signed_bid(tx, auction, person, key, bid.ask, bid.percent, scripted=scripted).apply(tx)
 
 
 def _decline(auction: str, member: str, tx: Transaction) -> None:

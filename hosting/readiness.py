@@ -21,7 +21,7 @@ from hosting.stuck import stuck
 from hosting.temporal import require_namespace
 from playbook.calendar import day_of, spoken
 from playbook.model import Frozen, Refusal
-from playbook.quorums import can_be_met
+from playbook.quorums import able_to_sign, can_be_met
 from playbook.roster import Person
 from playbook.yearly_test import NO_MEMBERS
 from store import schema
@@ -110,13 +110,18 @@ def _gates(tx: Transaction) -> Finding:
     edition, electorate = gates.edition_of(tx), tx.electorate
 
     def short(*recused: str) -> list[str]:
-        return [name for name, quorum in edition.gates.items() if not can_be_met(electorate, quorum, recused)]
+        quorums = edition.quorums.items()
+        return [name for name, quorum in quorums if not can_be_met(able_to_sign(electorate, name), quorum, recused)]
 
     if names := short():
-        return _found("gates", "", failure=f"Too few are enrolled for {', '.join(names)}. See `dmp roster enroll`.")
+        personal = ", ".join(name for name in names if name in electorate.personal)
+        keys = personal and f" Only those with a passkey or a key file count for {personal}."
+        return _found(
+            "gates", "", failure=f"Too few are enrolled for {', '.join(names)}. See `dmp roster enroll`.{keys}"
+        )
     firms = sorted({person.firm for person in tx.all(Person).values() if person.firm})
     fragile = [f"If {firm} defaults, too few are left for {', '.join(its)}." for firm in firms if (its := short(firm))]
-    return _found("gates", f"All {len(edition.gates)} gates of {edition.name} can be passed", " ".join(fragile))
+    return _found("gates", f"All {len(edition.quorums)} gates of {edition.name} can be passed", " ".join(fragile))
 
 
 async def _integrations(settings: Settings, unstamped: int) -> list[Finding]:

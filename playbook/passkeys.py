@@ -1,5 +1,6 @@
 """Passkeys (WebAuthn). The private key stays on its holder's device, so the installation cannot sign with it."""
 
+from textwrap import wrap
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -9,10 +10,11 @@ from playbook.model import Frozen
 from playbook.signatures import challenge, digest, is_signed
 
 Base64Url = Annotated[str, Field(max_length=2800, pattern=r"^[A-Za-z0-9_-]+$")]
+Origin = Annotated[str, Field(max_length=300, pattern=r"^https?://[A-Za-z0-9.-]+(:[0-9]{1,5})?$")]
 
 
 class Passkey(Frozen):
-    origin: Annotated[str, Field(max_length=300, pattern=r"^https?://[A-Za-z0-9.-]+(:[0-9]{1,5})?$")]
+    origin: Origin
     """The console at which it was made. It signs nowhere else."""
     credential: Base64Url
     public_key: Base64Url
@@ -22,6 +24,11 @@ class Passkey(Frozen):
     def name(self) -> str:
         """What stands for it wherever a public key would."""
         return f"passkey:{digest(self)}"
+
+    @property
+    def code(self) -> str:
+        """The start of that, for two people to compare on the telephone."""
+        return "-".join(wrap(digest(self)[:16], 4))
 
 
 class Assertion(Frozen):

@@ -1,9 +1,10 @@
 """Whether enough people are enrolled to pass a gate."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import get_args
 
-from playbook.edition import Committee, Office, Quorum
+from playbook.edition import Committee, GateName, Office, Quorum
 from playbook.gates import Electorate
 from playbook.roster import holder
 
@@ -14,6 +15,14 @@ def can_be_met(electorate: Electorate, quorum: Quorum, recused: Collection[str] 
 
     carried = any(votes(committee) >= electorate.needed(committee) for committee in quorum.committees)
     return (carried or votes(*quorum.officers) >= quorum.votes) and all(map(votes, quorum.input))
+
+
+def able_to_sign(electorate: Electorate, gate: GateName) -> Electorate:
+    """Where a gate demands a personal signature, someone with neither passkey nor key file keeps a seat and no vote."""
+    if gate not in electorate.personal:
+        return electorate
+    people = electorate.roster.values()
+    return replace(electorate, roster={p.id: p if p.keys else p.but(revoked=True) for p in people})
 
 
 def _seats_open_to(electorate: Electorate, offices: Iterable[Office], recused: Collection[str]) -> dict[str, list[str]]:

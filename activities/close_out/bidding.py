@@ -12,6 +12,7 @@ from activities.mechanisms.actions import Action, Done, Remark
 from playbook.calendar import spoken
 from playbook.close_out.auction import WHOLE, Bid
 from playbook.close_out.bids import Auction, SealedBid, SignedBid, decode
+from playbook.decisions import Via
 from playbook.model import Refusal
 from playbook.money import Cents
 from playbook.roster import Person, signer
@@ -69,6 +70,8 @@ class PlaceBid(Action):
         bid = signed.bid
         if bid.realm != tx.realm.id:
             raise Refusal(f"This bid was made for another drill or installation, not for {tx.realm.id}.")
+        if bid.via == "script" and tx.realm.kind != "drill":
+            raise Refusal("A script signs only in a drill.")
         person = signer(bid.person, signed.key, bid.via, tx.all(Person), tx.realm.key)
         if "member" not in person.roles or not person.firm == bid.member == self.member:
             raise Refusal(f"{person.id} is not enrolled to bid for {self.member}.")
@@ -92,23 +95,29 @@ def signed_bid(
     ask: Cents,
     percent: Decimal = WHOLE,
     console: bool = False,
+    scripted: bool = False,
 ) -> PlaceBid:
+    via: Via = "console" if console else "script" if scripted else "personal-key"
+    bid = unsigned_bid(tx, auction, person, via, ask, percent)
+    signed = SignedBid(bid=bid, key=public_key(key), signature=sign(key, "bid", bid))
+    return PlaceBid(member=bid.member, bid=signed.model_dump_json())
+
+
+def unsigned_bid(tx: Transaction, auction: str, person: Person, via: Via, ask: Cents, percent: Decimal) -> SealedBid:
     if not person.firm:
         raise Refusal(f"{person.id} works for no member, and so cannot bid.")
     if not percent.is_finite() or not 0 < percent <= WHOLE or Fraction(percent) * 10_000 % 1:
         raise Refusal("percent: write more than 0 and at most 100, with up to four decimals.")
-    bid = SealedBid(
+    return SealedBid(
         realm=tx.realm.id,
         auction=auction,
         member=person.firm,
         person=person.id,
-        via="console" if console else "personal-key",
+        via=via,
         percent=percent,
         ask=ask,
         salt=secrets.token_hex(16),
     )
-    signed = SignedBid(bid=bid, key=public_key(key), signature=sign(key, "bid", bid))
-    return PlaceBid(member=person.firm, bid=signed.model_dump_json())
 
 
 class DeclineAuction(Action):

@@ -10,12 +10,12 @@ from activities.drill.yearly_record import SECTIONS, PreviousTest, SignedRecord,
 from activities.mechanisms import gates
 from activities.mechanisms.actions import Done, TableInput, Text
 from activities.mechanisms.motions import Motion
-from activities.yearly_test import SignOffEntry, signed_off
+from activities.yearly_test import SignOffEntry, figures_in
 from playbook.calendar import day_of
 from playbook.gates import Gate, Proposal
 from playbook.model import Refusal
 from playbook.signatures import digest
-from playbook.yearly_test import Figures, Finding
+from playbook.yearly_test import NO_MEMBERS, Figures, Finding
 from store.topics import Topic
 from store.transaction import Transaction
 
@@ -82,10 +82,10 @@ class CompareWithTest(DrillAction):
 
     verb = "compare-with-test"
     journal: TableInput
-    """Its journal.jsonl."""
+    """Its journal.jsonl, or an export of the live journal, which also shows each finding as open or closed."""
 
     def play(self, tx: Transaction) -> Done:
-        return compare_with(tx, signed_off(self.journal).figures)
+        return compare_with(tx, figures_in(self.journal))
 
 
 class AskForSignOff(Motion, DrillAction):
@@ -109,7 +109,7 @@ class AskForSignOff(Motion, DrillAction):
         measures = [(name, *(column[name] for column in columns)) for name in columns[0]]
         left_out = ", ".join(f"§{each.number}" for each in record.sections if not each.exercised)
         cautions = [
-            "" if figures.members else "No clearing member took part, though 17 CFR 39.16(b) asks that members do.",
+            "" if figures.members else NO_MEMBERS,
             left_out and f"Not exercised: {left_out}.",
         ]
         players = [(p.id, p.name, p.member or p.role, "yes" if p.took_part else "no") for p in record.participants]

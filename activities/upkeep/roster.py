@@ -11,7 +11,7 @@ from playbook.edition import GateName, Office, Quorum
 from playbook.gates import Gate, Proposal
 from playbook.members import Id, Member
 from playbook.model import Refusal
-from playbook.quorums import can_be_met
+from playbook.quorums import able_to_sign, can_be_met
 from playbook.roster import Person, Role, holder, roles_of
 from playbook.signatures import parse_public_key
 from store.records import Moved
@@ -44,7 +44,8 @@ def can_be_repaired(tx: Transaction, roster: Mapping[str, Person]) -> bool:
 
     def without(barred: Collection[str]) -> bool:
         able = {name: person.but(revoked=True) if name in barred else person for name, person in roster.items()}
-        return can_be_met(replace(tx.electorate, roster=able), _officers_quorum(tx)[1])
+        gate, quorum = _officers_quorum(tx)
+        return can_be_met(able_to_sign(replace(tx.electorate, roster=able), gate), quorum)
 
     return without(operators) or any(without([operator]) for operator in operators)
 
@@ -62,13 +63,51 @@ def _is_officer(person: Person, roster: Mapping[str, Person]) -> bool:
     return any(holder(person, office, roster) for office in get_args(Office) if office != "operator")
 
 
-class Enroll(Motion):
-    """Enroll a person, or replace their entry. With no role and no principal, they leave their seats."""
+class RosterChange(Motion):
+    """A change to one person's entry."""
 
-    verb = "enroll"
     gate = "roster"
     needs_second_person = True
     person: Id
+
+    def entry(self, tx: Transaction) -> Person:
+        """As it would then be."""
+        raise NotImplementedError
+
+    def interested(self) -> tuple[str, ...]:
+        return (self.person,)
+
+    def _touches_an_office(self, tx: Transaction) -> bool:
+        """A new key or sign-in for an officer hands the office over just as a new holder does."""
+        roster = tx.all(Person)
+        return any(_is_officer(each, roster) for each in (self.entry(tx), roster.get(self.person)) if each)
+
+    def barred(self, tx: Transaction, moved: Moved) -> set[str]:
+        roster, quorum = tx.all(Person), _officers_quorum(tx)[1]
+        offices = {*quorum.officers, *quorum.committees, *quorum.input}
+        mere = (name for name in gates.operators(tx) if not offices & set(roles_of(roster[name], roster)))
+        return {*super().barred(tx, moved), *(mere if self._touches_an_office(tx) else ())}
+
+    def question(self, tx: Transaction) -> Question:
+        question = super().question(tx)
+        if not self._touches_an_office(tx):
+            return question
+        if not can_be_repaired(tx, tx.all(Person)):
+            raise Refusal("No officer is left who could approve this. See `dmp roster reopen`.")
+        if _strands(tx, self.entry(tx)):
+            raise Refusal("Nobody could approve a change to the roster after this. Enroll another officer first.")
+        return question._replace(gate=_officers_quorum(tx)[0])
+
+    def apply(self, tx: Transaction) -> Done:
+        if tx.realm.roster_locked:
+            return super().apply(tx)
+        return Done(message=f"{self.enact(tx, '')}.", id=self.person)
+
+
+class Enroll(RosterChange):
+    """Enroll a person, or replace their entry. With no role and no principal, they leave their seats."""
+
+    verb = "enroll"
     name: str = ""
     role: tuple[Role, ...] = ()
     key: str | None = None
@@ -101,30 +140,6 @@ class Enroll(Motion):
         details |= {"revocations": before.revocations, "passkeys": before.passkeys}
         return Person(id=self.person, roles=self.role, key=key, old_keys=before.old_keys + replaced, **details)
 
-    def interested(self) -> tuple[str, ...]:
-        return (self.person,)
-
-    def _touches_an_office(self, tx: Transaction) -> bool:
-        """A new key or sign-in for an officer hands the office over just as a new holder does."""
-        roster = tx.all(Person)
-        return any(_is_officer(each, roster) for each in (self.entry(tx), roster.get(self.person)) if each)
-
-    def barred(self, tx: Transaction, moved: Moved) -> set[str]:
-        roster, quorum = tx.all(Person), _officers_quorum(tx)[1]
-        offices = {*quorum.officers, *quorum.committees, *quorum.input}
-        mere = (name for name in gates.operators(tx) if not offices & set(roles_of(roster[name], roster)))
-        return {*super().barred(tx, moved), *(mere if self._touches_an_office(tx) else ())}
-
-    def question(self, tx: Transaction) -> Question:
-        question = super().question(tx)
-        if not self._touches_an_office(tx):
-            return question
-        if not can_be_repaired(tx, tx.all(Person)):
-            raise Refusal("No officer is left who could approve this. See `dmp roster reopen`.")
-        if _strands(tx, self.entry(tx)):
-            raise Refusal("Nobody could approve a change to the roster after this. Enroll another officer first.")
-        return question._replace(gate=_officers_quorum(tx)[0])
-
     def proposal(self, tx: Transaction) -> Proposal:
         entry = self.entry(tx).model_dump(exclude={"old_keys", "revoked", "revocations", "passkeys"}) | {
             "roles": ", ".join(self.role) or "none"
@@ -138,11 +153,6 @@ class Enroll(Motion):
         summary = f"{self.person} is enrolled as {held}" if held else f"{self.person} holds no role"
         record(tx, self.entry(tx), summary)
         return summary
-
-    def apply(self, tx: Transaction) -> Done:
-        if tx.realm.roster_locked:
-            return super().apply(tx)
-        return Done(message=f"{self.enact(tx, '')}.", id=self.person)
 
 
 class Revoke(Action):

@@ -1,6 +1,6 @@
 """dmp roster: who holds which office."""
 
-from activities.upkeep import roster
+from activities.upkeep import passkeys, roster
 from desk.action_command import offer
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, table
@@ -23,7 +23,7 @@ def list_people(home: HomeOption = None, as_json: Json = False) -> None:
             ", ".join(p.roles),
             p.deputy_for or "",
             p.firm or "",
-            "revoked" if p.revoked else (p.key or "console only")[:24],
+            "revoked" if p.revoked else ", ".join(key[:24] for key in p.keys) or "console only",
         )
         for p in people
     ]
@@ -37,5 +37,6 @@ def list_people(home: HomeOption = None, as_json: Json = False) -> None:
 
 offer(app, "enroll", roster.Enroll, "person")
 offer(app, "revoke", roster.Revoke, "person")
+offer(app, "remove-passkey", passkeys.RemovePasskey, "person", "code")
 offer(app, "lock", roster.LockRoster)
 offer(app, "reopen", roster.ReopenRoster)

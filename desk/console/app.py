@@ -6,7 +6,7 @@ from pathlib import Path
 from fastapi import APIRouter, FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from desk.console import api, forms, inbox, member, probes, provider, record, room, sign_in, what_if
+from desk.console import api, findings, forms, inbox, member, passkeys, probes, provider, record, room, sign_in, what_if
 from desk.console.failures import answer_failures
 from desk.console.shield import Shield
 from desk.console.site import Facts, Site, Tab
@@ -27,10 +27,13 @@ TABS = (
     Tab("What if", "/what-if", insiders),
     Tab("Journal", "/journal", insiders),
     Tab("Roster", "/roster", insiders),
+    Tab("Findings", "/findings", holding("operator", "cro", "auditor")),
     Tab("Actions", "/actions", holding("operator")),
     Tab("Public", "/public", anyone),
 )
-ROUTERS = tuple(part.router for part in (sign_in, provider, room, inbox, member, forms, what_if, record, probes))
+ROUTERS = tuple(
+    part.router for part in (sign_in, passkeys, findings, provider, room, inbox, member, forms, what_if, record, probes)
+)
 
 
 def create_app(
@@ -55,7 +58,8 @@ def create_app(
         # A trace would hold the paths of sign-in links.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
-    app.state.site = site = Site(installation, settings, key, realm, (*tabs, *TABS), banner=banner)
+    own = [tab for tab in TABS if tab.path != "/findings" or realm.kind == "live"]
+    app.state.site = site = Site(installation, settings, key, realm, (*tabs, *own), banner=banner)
     app.state.end_streams = site.changes.end
     app.state.failures = sign_in.Failures()
     app.state.provider = provider.client_for(settings) if site.uses_provider else None

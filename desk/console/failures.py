@@ -54,7 +54,8 @@ def _meaning(error: Exception) -> tuple[int, str]:
 async def _answer(request: Request, error: Exception) -> Response:
     status, message = _meaning(error)
     headers = dict(error.headers or {}) if isinstance(error, HTTPException) else {}
-    if request.url.path.startswith("/api/") or "if-none-match" in request.headers or wants_changes(request):
+    for_a_program = request.url.path.startswith("/api/") or request.headers.get("accept") == "application/json"
+    if for_a_program or "if-none-match" in request.headers or wants_changes(request):
         return JSONResponse({"detail": message}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else headers)
     if status == 401 and came_from_elsewhere(request):
         return ask_again(request)

@@ -3,15 +3,16 @@
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Form, Response
+from pydantic import BaseModel
 
 from activities.mechanisms.steps import Acknowledgement
-from desk.console import briefs
+from desk.console import briefs, passkeys
 from desk.console.record import download
 from desk.console.visits import Approver, Insider, Visit, allow, awaiting, found
 from desk.report.tables import csv_of
 from desk.wording import without_commands
-from hosting.installation import decision_on
-from playbook.decisions import SignedDecision, Verdict
+from hosting.installation import unsigned_decision
+from playbook.decisions import Decision, SignedDecision, Verdict, Via, signed
 from playbook.edition import Office
 from playbook.gates import Gate
 from playbook.model import Frozen, Refusal
@@ -30,18 +31,20 @@ class Choice(Frozen):
     office: Office | None = None
 
 
+async def _decision(visit: Visit, gate: str, choice: Choice, via: Via) -> Decision:
+    def word(tx: Transaction) -> Decision:
+        own, reason = found(tx, Gate, gate, visit.visitor.sees_gate), choice.reason.strip()
+        if choice.verdict != "approve" and not reason:
+            raise Refusal("Give a reason: a rejection or a body's input is recorded with one.")
+        person = visit.visitor.person
+        return unsigned_decision(tx, own, person, via, choice.verdict, reason, choice.office, choice.digest)
+
+    return await visit.read(word)
+
+
 async def vote(visit: Visit, gate: str, choice: Choice) -> Acknowledgement:
     """Sign for the visitor with the console's key. From here on it is checked as any other decision is."""
-    visitor, site = visit.visitor, visit.site
-
-    def sign(tx: Transaction) -> SignedDecision:
-        own = found(tx, Gate, gate, visitor.sees_gate)
-        if choice.verdict != "approve" and not choice.reason.strip():
-            raise Refusal("Give a reason: a rejection or a body's input is recorded with one.")
-        verdict, reason = choice.verdict, choice.reason.strip()
-        return decision_on(tx, own, visitor.person, site.key, verdict, reason, choice.office, choice.digest, True)
-
-    return await site.installation.decide(await visit.read(sign))
+    return await visit.site.installation.decide(signed(await _decision(visit, gate, choice, "console"), visit.site.key))
 
 
 @router.get("/inbox")
@@ -87,25 +90,47 @@ async def read_gate(visit: Approver, gate: str) -> Response:
     return await _gate_page(visit, gate)
 
 
-@router.post("/gates/{gate}")
-async def decide(
-    visit: Voter,
-    gate: str,
-    verdict: Annotated[Verdict, Form()],
-    digest: Annotated[str, Form()],
-    reason: Annotated[str, Form()] = "",
-    office: Annotated[Office | Literal[""], Form()] = "",
-    understood: Annotated[bool, Form()] = False,
-) -> Response:
-    def needs_second_step(tx: Transaction) -> bool:
+class _Form(BaseModel):
+    verdict: Verdict
+    digest: str
+    reason: str = ""
+    office: Office | Literal[""] = ""
+    understood: bool = False
+    passkey: str = ""
+    """What the visitor's device signed, if it did."""
+
+    @property
+    def choice(self) -> Choice:
+        return Choice(verdict=self.verdict, digest=self.digest, reason=self.reason, office=self.office or None)
+
+
+async def _needs_second_step(visit: Visit, gate: str, form: _Form) -> bool:
+    def is_grave(tx: Transaction) -> bool:
         own = found(tx, Gate, gate, visit.visitor.sees_gate)
-        can_vote = own.digest == digest and tx.electorate.offices_open_to(own, visit.visitor.person)
+        can_vote = own.digest == form.digest and tx.electorate.offices_open_to(own, visit.visitor.person)
         return bool(can_vote and briefs.brief_on(tx, own).grave)
 
-    if verdict == "approve" and not understood and await visit.read(needs_second_step):
-        return await _gate_page(visit, gate, reason=reason, confirming=office)
+    return form.verdict == "approve" and not form.understood and await visit.read(is_grave)
+
+
+@router.post("/gates/{gate}/challenge")
+async def challenge(visit: Voter, gate: str, form: Annotated[_Form, Form()]) -> Response:
+    if await _needs_second_step(visit, gate, form):
+        return Response(status_code=204)
+    return passkeys.request_to_sign(visit, "decision", await _decision(visit, gate, form.choice, "passkey"))
+
+
+@router.post("/gates/{gate}")
+async def decide(visit: Voter, gate: str, form: Annotated[_Form, Form()]) -> Response:
+    reason = form.reason
+    if await _needs_second_step(visit, gate, form):
+        return await _gate_page(visit, gate, reason=reason, confirming=form.office)
     try:
-        answer = await vote(visit, gate, Choice(verdict=verdict, digest=digest, reason=reason, office=office or None))
+        if form.passkey:
+            own = passkeys.signed_with_passkey(visit, "decision", SignedDecision, form.passkey)
+            answer = await visit.site.installation.decide(own)
+        else:
+            answer = await vote(visit, gate, form.choice)
     except Refusal as refusal:
         return await _gate_page(visit, gate, str(refusal), reason)
     if not answer.accepted:

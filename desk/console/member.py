@@ -5,17 +5,21 @@ from decimal import Decimal
 
 import polars as pl
 from fastapi import APIRouter, HTTPException, Response
+from starlette.datastructures import FormData
 
 from activities.close_out import signed_bid
+from activities.close_out.bidding import PlaceBid, unsigned_bid
 from activities.mechanisms.actions import Done
 from activities.settlement import open_in_default
 from activities.tear_ups import terms_of
 from desk import close_out_views
+from desk.console import passkeys
 from desk.console.forms import upload_in
 from desk.console.record import download
 from desk.console.visits import ForMember, Visit, form_of
 from desk.report.tables import csv_of
 from playbook.close_out.auction import Percent
+from playbook.close_out.bids import SignedBid
 from playbook.model import Frozen, Refusal
 from playbook.money import Money
 from playbook.positions import net_by_symbol
@@ -124,22 +128,36 @@ async def bid_template(visit: ForMember, auction: str) -> Response:
     return download(visit, content, f"{auction}-bid.csv")
 
 
+async def _offer_in(visit: Visit, auction: str, form: FormData) -> Offer:
+    typed = {name: text for name in Offer.model_fields if (text := str(form.get(name, "")).strip())}
+    if not (file := await upload_in(form, "file")):
+        return validated(Offer, typed, "The bid")
+    if "ask" in typed:
+        raise Refusal("Give an ask or a bid file, not both.")
+    filed = close_out_views.read_bid(file)
+    if (filed.auction, filed.member) != (auction, visit.visitor.member):
+        raise Refusal(f"{file.name} is for another auction or member. Fill in the template of {auction}.")
+    return Offer(ask=filed.ask, percent=filed.percent)
+
+
+@router.post("/auctions/{auction}/bid/challenge")
+async def challenge(visit: ForMember, auction: str) -> Response:
+    await visit.read(lambda tx: invited(tx, visit, auction))
+    offer, person = await _offer_in(visit, auction, await form_of(visit.request)), visit.visitor.person
+    sealed = await visit.read(lambda tx: unsigned_bid(tx, auction, person, "passkey", offer.ask, offer.percent))
+    return passkeys.request_to_sign(visit, "bid", sealed)
+
+
 @router.post("/auctions/{auction}/bid")
 async def bid(visit: ForMember, auction: str) -> Response:
-    await visit.read(lambda tx: invited(tx, visit, auction))
+    member = await visit.read(lambda tx: invited(tx, visit, auction))
     form = await form_of(visit.request)
-    typed = {name: text for name in Offer.model_fields if (text := str(form.get(name, "")).strip())}
     try:
-        if not (file := await upload_in(form, "file")):
-            offer = validated(Offer, typed, "The bid")
-        elif "ask" in typed:
-            raise Refusal("Give an ask or a bid file, not both.")
+        if answer := form.get("passkey"):
+            signed = passkeys.signed_with_passkey(visit, "bid", SignedBid, str(answer))
+            done = await visit.write(PlaceBid(member=member, bid=signed.model_dump_json()).apply)
         else:
-            filed = close_out_views.read_bid(file)
-            if (filed.auction, filed.member) != (auction, visit.visitor.member):
-                raise Refusal(f"{file.name} is for another auction or member. Fill in the template of {auction}.")
-            offer = Offer(ask=filed.ask, percent=filed.percent)
-        done = await place_bid(visit, auction, offer)
+            done = await place_bid(visit, auction, await _offer_in(visit, auction, form))
     except Refusal as refusal:
         return await _page(visit, str(refusal))
     return visit.done(done.message, "/member")

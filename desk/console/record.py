@@ -13,6 +13,7 @@ from desk.console.visits import Insider, SignedIn, Visit, found, visit_of
 from desk.report.files import record_zip
 from desk.report.page import report_html
 from desk.report.pdf import notice_pdf
+from hosting.stamping import stamp_for_export
 from store.journal import sealed
 from store.records import Notice
 from store.transaction import Transaction
@@ -40,6 +41,7 @@ async def journal(visit: Insider, case: str = "", before: Serial = None) -> Resp
 
 @router.get("/journal.jsonl")
 async def sealed_journal(visit: Insider) -> Response:
+    await stamp_for_export(visit.site.installation.store, visit.site.settings)
     return download(visit, await visit.read(lambda tx: sealed(tx.lines(), visit.site.key)), "journal.jsonl")
 
 
@@ -50,6 +52,7 @@ async def report(visit: Insider) -> Response:
 
 @router.get("/record.zip")
 async def whole_record(visit: Insider) -> Response:
+    await stamp_for_export(visit.site.installation.store, visit.site.settings)
     return download(visit, await visit.read(lambda tx: record_zip(tx, visit.site.key)), "record.zip")
 
 

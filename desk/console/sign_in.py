@@ -9,8 +9,9 @@ from fastapi import APIRouter, Depends, Form, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
 from desk.console import passes
+from desk.console.passkeys import awaiting_approval
 from desk.console.site import own_path, site_of
-from desk.console.visits import SignedIn
+from desk.console.visits import SignedIn, Visit
 
 router = APIRouter()
 _NEXT_SECONDS = 3600
@@ -106,16 +107,23 @@ async def sign_out(visit: SignedIn, everywhere: Annotated[bool, Form()] = False)
     return response
 
 
+async def _account(visit: Visit, **more: object) -> Response:
+    person = visit.visitor.person.id
+    return await visit.page(
+        "account.html", lambda tx: {"token": None, "waiting": awaiting_approval(tx, person)}, 200, **more
+    )
+
+
 @router.get("/account")
 async def account(visit: SignedIn) -> Response:
-    return await visit.page("account.html", lambda tx: {"token": None})
+    return await _account(visit)
 
 
 @router.post("/account/token")
 async def new_token(visit: SignedIn) -> Response:
     own = visit.visitor.admitted_by
     token = await visit.write(lambda tx: passes.issue(tx, "token", own.person, by_provider=own.by_provider))
-    return await visit.page("account.html", token=token)
+    return await _account(visit, token=token)
 
 
 @router.get("/")

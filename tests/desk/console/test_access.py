@@ -41,6 +41,10 @@ ADMITTED = {
     "GET /": EVERYONE,
     "GET /account": EVERYONE,
     "POST /account/token": EVERYONE,
+    "POST /account/passkeys": EVERYONE,
+    "POST /account/passkeys/challenge": EVERYONE,
+    "POST /account/passkeys/remove": EVERYONE,
+    "GET /findings": INSIDERS,
     "GET /room": INSIDERS,
     "GET /defaults/{case}": INSIDERS,
     "GET /tasks": INSIDERS,
@@ -62,11 +66,13 @@ ADMITTED = {
     "GET /inbox": APPROVERS,
     "GET /gates/{gate}": INSIDERS,
     "POST /gates/{gate}": APPROVERS - {"auditor", "facilitator"},
+    "POST /gates/{gate}/challenge": APPROVERS - {"auditor", "facilitator"},
     "GET /gates/{gate}/attachment.csv": set(),
     "GET /member": MEMBERS,
     "GET /auctions/{auction}/portfolio.csv": INVITED,
     "GET /auctions/{auction}/bid.csv": INVITED,
     "POST /auctions/{auction}/bid": INVITED,
+    "POST /auctions/{auction}/bid/challenge": INVITED,
     "GET /actions": EVERYONE,
     "GET /actions/{verb}": {"operator"},
     "POST /actions/{verb}": {"operator"},
@@ -95,6 +101,7 @@ ADMITTED = {
 
 ASKED_BY = {
     "operator president head-of-clearing cro": "propose-close-out",
+    "operator cro": "close-finding reopen-finding",
     "operator member": "accept-transfer refuse-transfer decline-auction volunteer",
     "member": "place-bid confirm-test send-drill-wire",
     "facilitator": """begin-drill pause-clock run-clock jump-clock invite-person invite-member inject-default

@@ -46,9 +46,9 @@ PEOPLE = (
 RESERVE = "7,654,321.00"
 
 
-def found(store, key, kind="drill", people=PEOPLE, members=None):
+def found(store, key, kind="drill", people=PEOPLE, members=None, policy=None):
     clock = chicago(WEDNESDAY) if kind == "drill" else None
-    founding.found(store, kind, "Test", public_key(key), load_edition("ccus-2026"), Policy(), clock)
+    founding.found(store, kind, "Test", public_key(key), load_edition("ccus-2026"), policy or Policy(), clock)
     files = {name: CASES / f"{name}.csv" for name in ("members", "contracts", "positions")}
     funds = {"contribution": "2000000", "parent_commitment": "3000000", "surplus": "1000000", "credit_line": "500000"}
     with store.write("system") as tx:
@@ -102,14 +102,14 @@ class World:
 
 
 @asynccontextmanager
-async def begun(folder, hostile=True):
+async def begun(folder, hostile=True, policy=None):
     """The books and the roster, with a worker. Two members have names that would do harm if they were not text."""
     members = (CASES / "members.csv").read_text()
     if hostile:
         members = members.replace("Alfa Futures LLC", MARKUP).replace("Bravo Clearing Corp", FORMULA)
     key, settings = PrivateKey.generate(), load_settings(home=folder)
     with EmbeddedTemporal(folder, None) as temporal, closing(Store(sqlite_url(folder / "dmp.db"))) as store:
-        found(store, key, members=Upload("members.csv", members.encode()))
+        found(store, key, members=Upload("members.csv", members.encode()), policy=policy)
         await temporal.ready()
         installation = Installation(store, await connect(settings, temporal.address), "console")
         simulator = Simulator(now=lambda: chicago(WEDNESDAY))
