@@ -36,8 +36,14 @@ GateName = Literal[
     "release-funds",
     "second-person",
     "rules",
+    "release-report",
 ]
-STANDS_IN: dict[GateName, GateName] = {"release-funds": "good-standing", "second-person": "roster", "rules": "declare"}
+STANDS_IN: dict[GateName, GateName] = {
+    "release-funds": "good-standing",
+    "second-person": "roster",
+    "rules": "declare",
+    "release-report": "release-cftc-notice",
+}
 """Gates on which the plan is silent. An edition may leave one out, and the other gate's quorum then decides it."""
 Count = Annotated[int, Field(ge=1, le=100)]
 

@@ -4,11 +4,12 @@ from datetime import timedelta
 from operator import not_
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, StringConstraints
 
 from playbook.bands import Bands
 from playbook.calendar import Calendar
 from playbook.edition import Committee, Count, GateName, Quorum
+from playbook.filings import Amendment, ReportName
 from playbook.model import Frozen
 
 Minutes = Annotated[int, Field(ge=1, le=100_000)]
@@ -20,7 +21,25 @@ def _guarded(gates: tuple[GateName, ...]) -> tuple[GateName, ...]:
     return tuple(dict.fromkeys((*gates, *GUARDS))) if gates else ()
 
 
+Line = Annotated[str, StringConstraints(strip_whitespace=True, max_length=300)]
+
+
+class Particulars(Frozen):
+    """Who sends the notices, whom to ring about one, and where to wire."""
+
+    name: Line = ""
+    contact: Line = ""
+    bank: Line = ""
+    routing: Line = ""
+    account: Line = ""
+
+    @property
+    def lacking(self) -> list[str]:
+        return [name for name, value in self if not value]
+
+
 class Policy(Frozen):
+    clearinghouse: Particulars = Field(default_factory=Particulars, exclude_if=lambda own: own == Particulars())
     calendar: Calendar = Field(default_factory=Calendar)
     gates: dict[GateName, Quorum] = Field(default_factory=dict)
     """Takes the place of the edition's quorum, for gates on which the plan names nobody."""
@@ -35,6 +54,8 @@ class Policy(Frozen):
     voluntary_tear_up_minutes: Minutes = 120
     bands: Bands = Field(default_factory=Bands, exclude_if=lambda bands: bands == Bands())
     """Beyond these, an entry is implausible and needs a second person."""
+    reports: dict[ReportName, Amendment] = Field(default_factory=dict, exclude_if=not_)
+    """Corrections to the reports that the CFTC is owed."""
     rule_606_actions: tuple[str, ...] = ("Accept only trades that reduce risk", "Stop withdrawals of collateral")
 
     def response_time(self, gate: GateName | None = None) -> timedelta:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
 
 from activities.mechanisms import notices, reminders
 from activities.mechanisms.actions import catalogue
@@ -48,6 +49,7 @@ def ask(
     excluded: Iterable[str] = (),
     topics: Iterable[AnyTopic] = (),
     rules_of: str = "",
+    due: datetime | None = None,
 ) -> Gate:
     """Give the decided gate, or wait for it. If the proposal would now read otherwise, it is asked anew."""
     gate, old, text = asked(tx, step), None, proposal()
@@ -77,7 +79,7 @@ def ask(
             excluded=tuple(excluded),
             opened_at=tx.now,
             opened_wall_time=tx.wall_time,
-            due=tx.now + tx.realm.policy.response_time(name),
+            due=due or tx.now + tx.realm.policy.response_time(name),
         )
         _open(tx, gate)
     if gate.state == "open":

@@ -37,13 +37,18 @@ def counted(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
+def written(tx: Transaction, kind: str, /, **facts: object) -> str:
+    known = {
+        "currency": tx.book.currency,
+        "console": tx.realm.console_url,
+        "clearinghouse": tx.realm.policy.clearinghouse,
+    }
+    return _templates().get_template(f"{kind}.txt").render(**known, **facts).strip()
+
+
 def render(tx: Transaction, kind: str, /, **facts: object) -> tuple[str, str]:
     """A notice's subject and text."""
-    page = (
-        _templates()
-        .get_template(f"{kind}.txt")
-        .render(currency=tx.book.currency, console=tx.realm.console_url, **facts)
-    )
+    page = written(tx, kind, **facts)
     subject, _, text = page.partition("\n")
     if tx.realm.kind == "drill":
         return f"[DRILL] {subject}", f"{DRILL_MARK}\n\n{text.strip()}\n"
@@ -102,7 +107,8 @@ def tell(tx: Transaction, case: str, section: str, kind: str, people: Iterable[P
 def record(tx: Transaction, made: list[Notice]) -> None:
     first = made[0]
     whom = first.recipient if len(made) == 1 else counted(len(made), "recipient")
-    summary = f"Notice to {whom}: {first.subject.removeprefix('[DRILL] ')}"
+    how = "Released for the" if first.audience == "cftc" else "Notice to"
+    summary = f"{how} {whom}: {first.subject.removeprefix('[DRILL] ')}"
     digests = [f"{notice.id} {sha256(notice.text.encode()).hexdigest()} {notice.to}" for notice in made]
     tx.note(
         "notice.sent", first.section, first.case, summary, kind=first.kind, audience=first.audience, notices=digests
