@@ -83,8 +83,8 @@ class _Course:
         electorate, owner = self.tx.electorate, case or self.case.id
         for gate in self.tx.all(Gate).values():
             if gate.state == "open" and gate.case == owner and gate.name in names:
-                needs = who_decides(electorate, gate.quorum)
-                if not can_be_met(electorate, gate.quorum, gate.recused):
+                needs = who_decides(electorate.at(gate), gate.quorum)
+                if not can_be_met(electorate.at(gate), gate.quorum, gate.recused):
                     return "stalled", f"It takes {needs}, and too few are enrolled"
                 return "stalled" if gate.due < self.tx.now else "under way", f"Awaits {needs}"
         return None

@@ -102,7 +102,7 @@ def _gate(tx: Transaction, gate: Gate) -> Wait:
         kind="gate",
         case=gate.case,
         what=gate.proposal.title,
-        who=f"{who_decides(electorate, gate.quorum)} ({votes} in; awaited: {people})",
+        who=f"{who_decides(electorate.at(gate), gate.quorum)} ({votes} in; awaited: {people})",
         due=gate.due,
         overdue=gate.due < tx.now,
         how=f"dmp gate show {gate.id}",

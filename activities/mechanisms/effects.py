@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
 from typing import Literal, TypeVar
 
 from playbook import haircuts
@@ -173,7 +174,7 @@ def _deadlines(tx: Transaction) -> Iterator[Row]:
                 _yes(recovery.bankruptcy),
             )
     for old, realm in tx.changes(Realm):
-        was, now = (_interruptions(each.policy.calendar) for each in (old or realm, realm))
+        was, now = (_interruptions(each.policy.calendar, tx.now) for each in (old or realm, realm))
         yield from ((who, what, "none", "in force") for who, what in sorted(now - was))
         yield from ((who, what, "in force", "none") for who, what in sorted(was - now))
 
@@ -182,9 +183,11 @@ def _yes(flag: bool) -> str:
     return "yes" if flag else "no"
 
 
-def _interruptions(calendar: Calendar) -> set[tuple[str, str]]:
+def _interruptions(calendar: Calendar, now: datetime) -> set[tuple[str, str]]:
+    """An outage that has begun goes by its end alone, since "from now" would read otherwise each minute."""
+    starts = {each: f" from {spoken(each.start)}" if each.start > now else "" for each in calendar.wire_outages}
     return {
-        *(("Wires", f"outage from {spoken(each.start)} to {spoken(each.end)}") for each in calendar.wire_outages),
+        *(("Wires", f"outage{start} until {spoken(each.end)}") for each, start in starts.items()),
         *(("Banks", f"closure on {day}") for day in calendar.bank_closures),
         *(("The exchange", f"closure on {day}") for day in calendar.exchange_closures),
     }

@@ -43,7 +43,8 @@ def list_gates(
         print_json(gates)
         return
     rows = [
-        (g.id, g.proposal.title, electorate.describe(g.quorum), spoken(g.due), g.state, g.objections) for g in gates
+        (g.id, g.proposal.title, electorate.at(g).describe(g.quorum), spoken(g.due), g.state, g.objections)
+        for g in gates
     ]
     table(("Gate", "Proposal", "It takes", "Due", "State", "Objections"), rows, empty="Nothing awaits a decision.")
 
@@ -79,7 +80,9 @@ def show(
         table(each.columns, each.rows, title=each.title)
     votes = [(v.person, v.office, v.verdict, spoken(v.at), v.reason) for v in electorate.counted(found)]
     table(("Person", "Office", "Vote", "At", "Reason"), votes, title="Votes")
-    print(f"{found.id} is {found.state}. It takes {electorate.describe(found.quorum)}, by {spoken(found.due)}.")
+    print(
+        f"{found.id} is {found.state}. It takes {electorate.at(found).describe(found.quorum)}, by {spoken(found.due)}."
+    )
     print(f"Digest: {found.digest}")
 
 

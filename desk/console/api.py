@@ -8,6 +8,7 @@ from pydantic import BaseModel, JsonValue
 from pydantic.json_schema import models_json_schema
 
 from activities.mechanisms.actions import Action, Done, catalogue
+from activities.runtime.entries import Review
 from desk import close_out_views, views
 from desk.console import forms, inbox, member, what_if
 from desk.console.record import Serial
@@ -185,8 +186,12 @@ def _offer(action: type[Action]) -> None:
         description=f"{summary(action)} Roles: {', '.join(action.roles)}.",
         openapi_extra=_takes(action),
     )
-    async def act(visit: SignedIn, idempotency_key: Annotated[str | None, Header()] = None) -> Done:
+    async def act(
+        visit: SignedIn, idempotency_key: Annotated[str | None, Header()] = None, dry_run: bool = False
+    ) -> Done | Review:
         asked = await _body(visit, forms.permitted(visit, action.verb))
+        if dry_run:
+            return await forms.rehearse(visit, asked)
         return await forms.carry_out(visit, asked, idempotency_key, await visit.request.body())
 
 

@@ -12,6 +12,7 @@ from desk.fields import Field
 MOST_ROWS = 300
 """Of a field that takes a figure for each member or contract. Beyond that it takes lines, or a file."""
 _HINTS = {
+    "amount": "Like 1,250,000.50 or 9m.",
     "time": "Chicago time, like 2027-03-10 17:00.",
     "table": "A CSV or Excel file.",
     "list": "One on each line.",

@@ -13,6 +13,7 @@ from desk.console.visitors import holding, members
 from desk.console.visits import Facilitator, ForMember, Insider, SignedIn, found
 from desk.invitations import invitation_path, signed_in
 from desk.report.yearly import standing, tables_of
+from desk.typed import read_typed
 from desk.views import waits
 from playbook.edition import Office
 from playbook.gates import Gate
@@ -107,7 +108,8 @@ async def do(visit: SignedIn, verb: str) -> Response:
     if not visit.visitor.may_ask(kind):
         raise HTTPException(403, "This is not open to your role.")
     given = {name: value for name, value in (await visit.request.form()).items() if value and name != "csrf"}
-    if not visit.visitor.may_do(action := validated(kind, given, "The form")):
+    plain, _ = read_typed(kind, given, await visit.read(lambda tx: tx.book.currency))
+    if not visit.visitor.may_do(action := validated(kind, plain, "The form")):
         raise HTTPException(403, "You can act only for your own firm.")
     done = await visit.write(action.apply)
     back = "/drill/member" if "member" in kind.roles else "/drill/record" if verb in _ON_THE_RECORD else "/drill"

@@ -11,13 +11,16 @@ from starlette.datastructures import FormData, UploadFile
 from activities.close_out import ProposeCloseOut
 from activities.drill.facilitation import DrillAction
 from activities.mechanisms.actions import Action, Done, catalogue
+from activities.runtime import entries
+from activities.runtime.entries import Review
 from desk import close_out_views
-from desk.console import labels, plan_form
+from desk.console import labels, plan_form, review
 from desk.console.controls import control_for, figures_in, texts_in
 from desk.console.site import own_path
 from desk.console.subjects import options_of, subject_of
 from desk.console.visits import SignedIn, Visit, form_of
 from desk.fields import Field, fields_of, summary
+from desk.typed import read_typed
 from desk.wording import without_commands
 from playbook.model import Refusal
 from playbook.records import Case
@@ -32,9 +35,10 @@ TOPICS = {
     "A default": ("declaration", "containment", "funds", "resolution", "tasks"),
     "The CFTC": ("cftc_notice", "cftc_reports"),
     "The close-out": ("close_out",),
-    "Calls and payments": ("calls", "payments", "bank"),
+    "Calls and payments": ("calls", "payments", "bank", "payouts"),
     "Recovery": ("haircuts", "tear_ups"),
     "Books and resources": ("books", "settlement", "resources", "calendar"),
+    "Mistakes": ("undoing", "motions"),
     "Contracts": ("contracts",),
     "The roster and the yearly test": ("roster", "yearly_test"),
 }
@@ -54,17 +58,38 @@ def permitted(visit: Visit, verb: str) -> type[Action]:
     return action
 
 
-async def carry_out(visit: Visit, action: Action, once: str | None, content: bytes) -> Done:
-    """The same request under the same key is answered again, and not applied again."""
+def _check_firm(visit: Visit, action: Action) -> None:
     if not visit.visitor.may_do(action):
         raise HTTPException(403, "You can act only for your own firm.")
+
+
+async def rehearse(visit: Visit, action: Action) -> Review:
+    """The dry run. An effect can hold any member's figures, so only those who may see them all get it."""
+    _check_firm(visit, action)
+
+    def tried(tx: Transaction) -> Review:
+        tx.actor, tx.identified = visit.visitor.person.id, True
+        found = entries.review(tx, action)
+        return found if visit.visitor.is_insider else Review(message=found.message, awaits=found.awaits)
+
+    return await visit.read(tried)
+
+
+async def carry_out(visit: Visit, action: Action, once: str | None, content: bytes, seen: str | None = None) -> Done:
+    """The same request under the same key is answered again, and not applied again.
+
+    With `seen`, an effect that is worth a look must be the one with that digest.
+    """
+    _check_firm(visit, action)
     request = (visit.visitor.person.id, action.verb, once, hashlib.sha256(content).hexdigest())
     key = f"console/{visit.site.mac('once', repr(request))}"
 
     def apply(tx: Transaction) -> Done:
         if once and (earlier := tx.answered(key)):
             return Done.model_validate(earlier[0])
-        done = action.apply(tx)
+        if seen is not None and (shown := entries.review(tx, action)).is_worth_a_look and shown.digest != seen:
+            raise review.Unseen(shown)
+        done = entries.enter(tx, action)
         if once:
             tx.answer(key, done.model_dump())
         return done
@@ -165,12 +190,17 @@ async def submit(visit: SignedIn, verb: str) -> Response:
     kind, form = permitted(visit, verb), await form_of(visit.request)
     back = str(form.get("back", ""))
     try:
-        if "edit" in form:
-            return await _form(visit, kind, plan_form.edited(form), back)
+        form = review.with_files(form)
+        if "edit" in form or "amend" in form:
+            return await _form(visit, kind, plan_form.edited(form) if "edit" in form else form, back)
         data = {field.name: value for field in fields_of(kind) if (value := await _value(field, form)) is not None}
+        data, readings = read_typed(kind, data, await visit.read(lambda tx: tx.book.currency))
+        seen = str(form[review.SEEN]) if review.SEEN in form and visit.visitor.is_insider else None
         parts = (value.content if isinstance(value, Upload) else repr(value).encode() for value in data.values())
         content = b"".join([repr(list(data)).encode(), *(hashlib.sha256(part).digest() for part in parts)])
-        done = await carry_out(visit, validated(kind, data, "The form"), str(form.get("once", "")), content)
+        done = await carry_out(visit, validated(kind, data, "The form"), str(form.get("once", "")), content, seen)
+    except review.Unseen as unseen:
+        return await review.page(visit, verb, form, unseen.review, readings)
     except Refusal as refusal:
         return await _form(visit, kind, form, back, str(refusal))
     is_case = visit.visitor.is_insider and await visit.read(lambda tx: done.id in tx.ledger.cases)

@@ -17,6 +17,10 @@ actions:
   request-reduction: Record a request to reduce positions
   raise-report: Start a report to the CFTC
   correct-report: Correct the text
+  confirm-cash: Ask for cash to be confirmed
+  reconcile-payouts: Reconcile payouts after a restore
+  withdraw-motion: Withdraw what you proposed
+  reopen-roster: Reopen the roster
   report-not-owed: Propose that it does not apply
 
 # By a field's name, or by `action.field` or `method.field`.
@@ -64,6 +68,7 @@ fields:
   costs: Other costs of the house account
   reserve: Reserve
   claims: Claim of each member
+  paid: Paid out since the backup
   requirements: New requirement of each member
 
 # In place of a field's own help, where that speaks of the command line or of a file.

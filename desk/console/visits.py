@@ -45,7 +45,12 @@ class Visit:
 
     async def write(self, change: Callable[[Transaction], T]) -> T:
         """Make a change in the visitor's name."""
-        return await self.site.installation.write(self.visitor.person.id, change)
+
+        def signed_in(tx: Transaction) -> T:
+            tx.identified = True
+            return change(tx)
+
+        return await self.site.installation.write(self.visitor.person.id, signed_in)
 
     @cached_property
     def verbs(self) -> frozenset[str]:

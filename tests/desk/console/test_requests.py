@@ -7,7 +7,6 @@ import pytest_asyncio
 
 from desk.console.server import listening, serving
 from playbook.gates import Gate
-from playbook.waterfall import CLEARINGHOUSE
 from store import audit
 from store.files import limits
 from tests.browser import PHONE, chromium, needs_browser, new_page
@@ -38,10 +37,10 @@ async def test_the_api_refuses_a_bare_number_as_an_amount_and_a_path_as_a_table(
 
 
 async def test_a_refused_form_gives_the_cause_and_keeps_what_was_typed(world):
-    typed = {"member": "ECHO", "unpaid_house": "4.000,5", "note": "Called at six"}
+    typed = {"member": "ECHO", "unpaid_house": "4.000", "note": "Called at six"}
     answer = await (await world.client("operator")).post("/actions/open-default", data=typed)
     assert answer.status_code == 422
-    assert "is not a number" in answer.text
+    assert "could mean 4 or 4,000" in answer.text
     assert all(f'value="{value}"' in answer.text for value in typed.values())
 
 
@@ -59,12 +58,13 @@ async def test_a_body_past_its_limit_is_refused(world):
 
 
 async def test_a_request_that_is_sent_twice_is_applied_once(world):
-    operator, draw = await world.client("operator"), {"source": "credit_line", "amount": "1", "evidence": "Advice"}
+    operator, case = await world.client("operator"), await world.do("open-default", member="BRVO")
+    more = {"case": case, "amount": "1", "reason": "A further failure"}
     for _ in range(2):
-        assert (await operator.post("/actions/liquidity", data=draw | {"once": "a"})).status_code == 303
-        answer = await operator.post("/api/actions/liquidity", json=draw, headers={"idempotency-key": "b"})
+        assert (await operator.post("/actions/revise-loss", data=more | {"once": "a"})).status_code == 303
+        answer = await operator.post("/api/actions/revise-loss", json=more, headers={"idempotency-key": "b"})
         assert answer.status_code == 200
-    assert await world.installation.read(lambda tx: tx.ledger.fund(CLEARINGHOUSE, "credit_line_drawn")) == 200
+    assert await world.installation.read(lambda tx: tx.ledger.case(case).unpaid.house) == 200
 
 
 async def test_a_page_gone_stale_cannot_approve_a_changed_proposal(world):

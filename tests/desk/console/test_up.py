@@ -43,6 +43,9 @@ async def submit(page, name, **fields):
         await (control.select_option(value) if is_choice else control.fill(value))
     await page.get_by_role("button", name=name).click()
     note = page.locator(".note[role]").first
+    await note.or_(review := page.locator("#effect")).first.wait_for()
+    if await review.count():
+        await review.get_by_role("button").first.click()
     assert await note.get_attribute("role") == "status", await note.inner_text()
     return await note.inner_text()
 
