@@ -25,7 +25,7 @@ from activities.drill import facilitation, injections, participants, sign_off
 from activities.mechanisms import motions, tasks
 from activities.mechanisms.actions import by_verb
 from activities.mechanisms.steps import STEPS, Answer, Step
-from activities.upkeep import books, calendar, passkeys, roster
+from activities.upkeep import books, calendar, passkeys, roster, rules
 from store.transaction import Transaction
 
 MODULES = (
@@ -71,6 +71,8 @@ MODULES = (
     yearly_test,
 )
 ACTIONS = by_verb(MODULES)
+ADMINISTRATIVE = by_verb([rules])
+"""Motions that only `dmp database` makes, from files on its own machine. No form, route or scenario offers them."""
 IN_A_DRILL = {auctions.close_bidding.__name__: injections.close_bidding}
 """Where a facilitator can interfere with a step, a drill takes this in its place."""
 

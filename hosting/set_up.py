@@ -1,17 +1,24 @@
 """Setting a live store up from the settings."""
 
+import getpass
+import os
+from collections.abc import Callable
+from typing import NamedTuple
+
+from activities.mechanisms import gates
+from activities.mechanisms.actions import Done
 from activities.runtime.consequences import transaction
-from activities.upkeep.books import set_rules
+from activities.upkeep.rules import AdoptRules
 from hosting.home import signing_key_path
 from hosting.keys import signing_key
 from hosting.settings import Settings
+from playbook.edition import Edition
 from playbook.policy import Policy
 from playbook.products.terms import Terms, checked
-from playbook.records import Rules
 from playbook.signatures import digest, public_key
 from store import founding
 from store.database import Store
-from store.editions import DEFAULT, load_edition
+from store.editions import load_edition
 from store.files.documents import read_yaml, validated
 from store.keys import key_at
 from store.records import Realm
@@ -19,24 +26,63 @@ from store.terms import load_terms
 from store.transaction import Transaction
 
 
-def set_up(store: Store, settings: Settings, edition: str | None = None) -> Realm:
-    """Migrate, found the store if it is empty, and adopt the edition, the policy and the terms that are named."""
-    policy = validated(Policy, read_yaml(settings.policy), settings.policy.name) if settings.policy else None
-    terms = load_terms(settings.terms) if settings.terms else None
-    chosen = load_edition(edition or DEFAULT)
+class Named(NamedTuple):
+    """What the settings and the command name, read before anything is changed."""
+
+    edition: Edition | None
+    policy: Policy | None
+    terms: dict[str, Terms] | None
+
+    @classmethod
+    def read(cls, settings: Settings, edition: str | None) -> "Named":
+        policy = validated(Policy, read_yaml(settings.policy), settings.policy.name) if settings.policy else None
+        terms = load_terms(settings.terms) if settings.terms else None
+        return cls(load_edition(edition) if edition else None, policy, terms)
+
+    def rules(self, tx: Transaction) -> AdoptRules:
+        return AdoptRules(edition=self.edition or gates.edition_of(tx), policy=self.policy or tx.realm.policy)
+
+
+def set_up(
+    store: Store,
+    settings: Settings,
+    edition: str | None = None,
+    actor: str | None = None,
+    tell: Callable[[str], None] = lambda awaited: None,
+) -> Realm:
+    """Migrate, found the store if it is empty, and adopt the edition, the policy and the terms that are named.
+
+    What needs a gate is put to it, and `tell` hears of that.
+    """
+    named = Named.read(settings, edition)
     store.migrate()
     with store.read() as tx:
         realm = founding.require_kind(tx.realm, "live") if tx.all(Realm) else None
     key = signing_key(settings, realm) if realm else key_at(signing_key_path(settings))
-    realm = founding.found(store, "live", "Default management", public_key(key), chosen, policy or Policy())
-    with transaction(store, "system") as tx:
-        if edition or policy:
-            set_rules(tx, chosen if edition else tx.get(Rules, realm.rules).edition, policy or realm.policy)
-        if terms and terms != tx.book.terms:
-            _adopt_terms(tx, terms)
-        if settings.console_url and (url := str(settings.console_url).rstrip("/")) != realm.console_url:
-            tx.put(tx.realm.but(console_url=url))
-        return tx.realm
+    first = named.edition or load_edition(), named.policy or Policy()
+    founding.found(store, "live", "Default management", public_key(key), *first)
+    with transaction(store, actor or settings.operator or _login()) as tx:
+        done, realm = adopt(tx, settings, named), tx.realm
+    if done.awaits:
+        tell(f"The rules stay as they are until this is approved. {done.message}")
+    return realm
+
+
+def _login() -> str:
+    """A container's user often has no name."""
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return f"user {os.getuid()}"
+
+
+def adopt(tx: Transaction, settings: Settings, named: Named) -> Done:
+    done = named.rules(tx).apply(tx) if named.edition or named.policy else Done(message="The rules stay as they are.")
+    if named.terms and named.terms != tx.book.terms:
+        _adopt_terms(tx, named.terms)
+    if settings.console_url and (url := str(settings.console_url).rstrip("/")) != tx.realm.console_url:
+        tx.put(tx.realm.but(console_url=url))
+    return done
 
 
 def _adopt_terms(tx: Transaction, terms: dict[str, Terms]) -> None:

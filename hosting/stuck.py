@@ -55,13 +55,19 @@ async def _words(installation: Installation, failure: Failure) -> str:
         return str(missing_key)
 
 
-async def retry(installation: Installation, actor: str, workflow: str) -> str:
-    """Start a workflow anew, or the parent of a child, and give its id. No step that has answered runs again."""
+async def runs_of(installation: Installation, workflow: str) -> tuple[str, list[WorkflowExecutionDescription]]:
+    """The workflow that would be started anew, which for a child is its parent, and the runs that would end."""
     runs = await running(installation)
     root = (runs[workflow].parent_id if workflow in runs else None) or workflow
     if root not in await installation.read(unfinished):
         raise Refusal(f'"{workflow}" is no unfinished workflow. See `dmp step list`.')
-    await end(installation, (run for run in runs.values() if root in (run.id, run.parent_id)))
+    return root, [run for run in runs.values() if root in (run.id, run.parent_id)]
+
+
+async def retry(installation: Installation, actor: str, workflow: str) -> str:
+    """Start a workflow anew, or the parent of a child, and give its id. No step that has answered runs again."""
+    root, runs = await runs_of(installation, workflow)
+    await end(installation, runs)
 
     def wake(tx: Transaction) -> None:
         tx.note("workflow.restarted", "1", root, f"{root} is started anew, and goes on from its last step")

@@ -4,7 +4,7 @@ import secrets
 from datetime import datetime
 from typing import Literal
 
-from playbook.edition import Edition
+from playbook.edition import STANDS_IN, Edition
 from playbook.model import Refusal
 from playbook.policy import Policy
 from playbook.records import Rules
@@ -41,7 +41,9 @@ def require_kind(realm: Realm, kind: Kind) -> Realm:
 
 def adopt(tx: Transaction, edition: Edition, policy: Policy) -> Rules:
     """The edition with the clearinghouse's own quorums, for the gates on which the plan names nobody."""
-    free = {*NAMES_NOBODY, *(["suspend"] if edition.optional_suspension.applies else [])} & set(edition.gates)
+    free = {*NAMES_NOBODY, *(["suspend"] if edition.optional_suspension.applies else []), *STANDS_IN} & set(
+        edition.quorums
+    )
     if fixed := sorted(set(policy.gates) - free):
         raise Refusal(f"policy.gates: {edition.name} leaves no choice on {', '.join(fixed)}. Bring your own edition.")
     edition = edition.but(gates=edition.gates | policy.gates)

@@ -76,3 +76,10 @@ def catalogue() -> dict[str, type[Action]]:
     from activities.catalogue import ACTIONS  # Not at the top: every module that it lists imports this one.
 
     return ACTIONS
+
+
+def action_named(verb: str) -> type[Action]:
+    """Also one that the catalogue does not offer."""
+    from activities.catalogue import ADMINISTRATIVE
+
+    return ADMINISTRATIVE.get(verb) or catalogue()[verb]

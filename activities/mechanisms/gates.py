@@ -172,6 +172,23 @@ def record_decision(tx: Transaction, ballot: Ballot) -> Acknowledgement:
     return Acknowledgement(accepted=True, message=f"Recorded. {gate.id} is {standing}.", gate=gate.id, state=gate.state)
 
 
+def rehearse_decision(tx: Transaction, signed: SignedDecision) -> str:
+    """For a dry run: the vote, and what its step then does if that vote settles the gate."""
+    answer = record_decision(tx, Ballot(case=signed.decision.workflow, text=signed.model_dump_json()))
+    if not answer.accepted:
+        raise Refusal(f"Refused. {answer.message}")
+    _take_its_step(tx, tx.get(Gate, answer.gate))
+    return answer.message
+
+
+def _take_its_step(tx: Transaction, gate: Gate) -> Step:
+    step = Step.of(gate.step)
+    catalogue()  # Loading the actions registers the steps.
+    with suppress(Waiting, Refusal):
+        STEPS[step.name](tx, step)
+    return step
+
+
 def _cast(tx: Transaction, case: str, signed: SignedDecision) -> Gate:
     decision = signed.decision
     if decision.realm != tx.realm.id:
@@ -194,10 +211,7 @@ def _cast(tx: Transaction, case: str, signed: SignedDecision) -> Gate:
 
 def _refuse_if_stale(tx: Transaction, gate: Gate) -> None:
     """Try the step that waits on the gate. If it would withdraw the proposal now, no vote on it is taken."""
-    step, trial = Step.of(gate.step), Trial(tx)
-    catalogue()  # Loading the actions registers the steps.
-    with suppress(Waiting, Refusal):
-        STEPS[step.name](trial, step)
+    step = _take_its_step(trial := Trial(tx), gate)
     if trial.get(Gate, gate.id).state == "withdrawn":
         tx.news[gate.case].add(OfRecord(gate.id))
         new = asked(trial, step)

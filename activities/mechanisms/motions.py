@@ -1,6 +1,8 @@
 """An action that takes effect only once its gate has passed."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -10,10 +12,10 @@ from pydantic import Field
 from pydantic_core import to_jsonable_python
 
 from activities.mechanisms import gates
-from activities.mechanisms.actions import Action, Done, Text, catalogue
+from activities.mechanisms.actions import Action, Done, Text, action_named
 from activities.mechanisms.concerns import Concern, concerns_about, in_words
 from activities.mechanisms.effects import SIGNED, effect_of, tried
-from activities.mechanisms.steps import Step, step
+from activities.mechanisms.steps import Step, Waiting, step
 from activities.upkeep import cash
 from playbook.edition import GateName
 from playbook.gates import Gate, Proposal
@@ -80,6 +82,16 @@ class Motion(Action):
         return move(tx, self)
 
 
+@contextmanager
+def acting(tx: Transaction, name: str) -> Iterator[None]:
+    """The journal credits whoever asked for a thing, and not the step that carries it out."""
+    actor, tx.actor = tx.actor, name
+    try:
+        yield
+    finally:
+        tx.actor = actor
+
+
 class HeldEntry(Motion):
     """An ordinary action whose effect needs a second person."""
 
@@ -105,11 +117,8 @@ class HeldEntry(Motion):
         return Question(concerns[0].gate, proposal, concerns[0].about)
 
     def _enter(self, tx: Transaction) -> Done:
-        actor, tx.actor = tx.actor, self.by
-        try:
+        with acting(tx, self.by):
             return self.entry.but(**self.times).apply(tx)
-        finally:
-            tx.actor = actor
 
     def enact(self, tx: Transaction, motion: str) -> str:
         done = self._enter(trial := Trial(tx))
@@ -140,13 +149,13 @@ def _as_stored(tx: Transaction, action: Action) -> str:
 def motion_of(tx: Transaction, moved: Moved) -> Motion:
     stored = json.loads(moved.action)
     files = {field: Upload(f["name"], tx.frame(f["snapshot"]).item()) for field, f in stored.get("files", {}).items()}
-    action = catalogue()[stored["verb"]].model_validate(stored["with"] | files)
+    action = action_named(stored["verb"]).model_validate(stored["with"] | files)
     return action if isinstance(action, Motion) else HeldEntry(entry=action, by=moved.by, times=moved.times)
 
 
 def is_held_entry(tx: Transaction, number: str) -> bool:
     moved = tx.all(Moved).get(number)
-    return moved is not None and not issubclass(catalogue()[moved.verb], Motion)
+    return moved is not None and not issubclass(action_named(moved.verb), Motion)
 
 
 def move(tx: Transaction, action: Action, times: dict[str, datetime] | None = None) -> Done:
@@ -191,6 +200,13 @@ def decide_motion(tx: Transaction, step: Step) -> bool:
     if tx.put(moved).state == "carried":
         gates.look_again(tx)
     return moved.state == "carried"
+
+
+def advance(tx: Transaction, motion: str) -> Moved:
+    """Take a motion's step here and now, for when no worker can run."""
+    with suppress(Waiting), acting(tx, "system"):
+        decide_motion(tx, Step(name=decide_motion.__name__, case=motion))
+    return tx.get(Moved, motion)
 
 
 class WithdrawMotion(Action):

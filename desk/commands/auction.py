@@ -7,10 +7,11 @@ import typer
 
 from activities import close_out as actions
 from desk import close_out_views as views
+from desk import entering
 from desk.action_command import offer
-from desk.session import HomeOption, change, reading
+from desk.session import HomeOption, reading
 from desk.signing import KeyOption, holder_of, own_key
-from desk.terminal import Json, group, print_json, say, table
+from desk.terminal import DryRun, Json, group, print_json, say, table
 from playbook.calendar import spoken
 from playbook.close_out.bids import Auction, decode
 from playbook.model import Refusal
@@ -79,6 +80,7 @@ def bid(
     out: Annotated[Path | None, typer.Option(help="Write the signed bid to this file, and send nothing.")] = None,
     home: HomeOption = None,
     as_json: Json = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Sign a bid and place it. It replaces any earlier one of your firm."""
     if not (own := own_key(key, home)):
@@ -88,12 +90,12 @@ def bid(
         if (person := holder_of(tx, own)).firm != form.member:
             raise Refusal(f"{person.id} is not enrolled to bid for {form.member}.")
         action = actions.signed_bid(tx, form.auction, person, own, form.ask, form.percent)
-    if out:
+    if out and not dry_run:
         out.touch(mode=0o600)
         out.write_text(action.bid, encoding="utf-8")
         say(as_json, {"file": out}, f"Wrote {out}, which shows your price. Place it with `dmp auction send {out}`.")
     else:
-        _place(action.bid, home, as_json)
+        _place(action.bid, home, as_json, dry_run)
 
 
 @app.command()
@@ -101,15 +103,15 @@ def send(
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A bid written with --out.")],
     home: HomeOption = None,
     as_json: Json = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Place a bid that was signed earlier."""
-    _place(file.read_text(encoding="utf-8", errors="replace"), home, as_json)
+    _place(file.read_text(encoding="utf-8", errors="replace"), home, as_json, dry_run)
 
 
-def _place(text: str, home: Path | None, as_json: bool) -> None:
+def _place(text: str, home: Path | None, as_json: bool, dry_run: bool) -> None:
     sealed = decode(text).bid
-    done = change(home, sealed.person, actions.PlaceBid(member=sealed.member, bid=text).apply)
-    say(as_json, done, done.message)
+    entering.enter(home, sealed.person, lambda tx: actions.PlaceBid(member=sealed.member, bid=text), as_json, dry_run)
 
 
 offer(app, "decline", actions.DeclineAuction, "auction", "member")

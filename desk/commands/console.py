@@ -10,9 +10,10 @@ from typing import Annotated
 
 import typer
 
+from desk import entering
 from desk.console.passes import LINK_LIFE, link_for
 from desk.session import AsOption, HomeOption, change, settings_for
-from desk.terminal import Json, group, say
+from desk.terminal import DryRun, Json, group, say
 from hosting.home import open_store
 from hosting.settings import Settings
 from playbook.model import Refusal
@@ -77,6 +78,7 @@ def link(
     home: HomeOption = None,
     actor: AsOption = None,
     as_json: Json = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Make a link that signs a person in once. Whoever holds it can vote in their name, so give it to them alone."""
     settings = settings_for(home)
@@ -90,5 +92,8 @@ def link(
             raise Refusal("The console has no address yet. Start it with `dmp up`, or set DMP_CONSOLE_URL.")
         return link_for(tx, person, url, timedelta(minutes=minutes))
 
+    if dry_run:
+        entering.rehearse(home, actor, lambda tx: make(tx) and f"A link that signs {person} in once.", as_json)
+        return
     made = change(home, actor, make)
     say(as_json, {"person": person, "link": made, "minutes": minutes}, made)

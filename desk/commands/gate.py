@@ -8,9 +8,11 @@ from typing import Annotated, get_args
 
 import typer
 
+from activities.mechanisms.gates import rehearse_decision
+from desk import entering
 from desk.session import HomeOption, reading, settings_for
 from desk.signing import KeyOption, holder_of, own_key, required_key
-from desk.terminal import Everything, Json, group, print_json, say, table
+from desk.terminal import DryRun, Everything, Json, group, print_json, say, table
 from hosting.home import open_store
 from hosting.installation import decision_on, join
 from playbook.calendar import spoken
@@ -86,7 +88,11 @@ def show(
     print(f"Digest: {found.digest}")
 
 
-def _send(home: Path | None, decision: SignedDecision, as_json: bool) -> None:
+def _send(home: Path | None, decision: SignedDecision, as_json: bool, dry_run: bool) -> None:
+    if dry_run:
+        entering.rehearse(home, None, lambda tx: rehearse_decision(tx, decision), as_json)
+        return
+
     async def deliver() -> None:
         answer = await (await join(settings, store)).decide(decision)
         if as_json:
@@ -113,6 +119,7 @@ def _voting(verdict: Verdict, summary: str) -> None:
         ] = None,
         home: HomeOption = None,
         as_json: Json = False,
+        dry_run: DryRun = False,
     ) -> None:
         own = required_key(key, home)
         offices: dict[str, Office] = {name: name for name in get_args(Office)}
@@ -123,8 +130,8 @@ def _voting(verdict: Verdict, summary: str) -> None:
         with reading(home) as tx:
             found, held = tx.get(Gate, gate), offices.get(office or "")
             decision = decision_on(tx, found, holder_of(tx, own), own, verdict, reason, held, digest)
-        if not out:
-            _send(home, decision, as_json)
+        if dry_run or not out:
+            _send(home, decision, as_json, dry_run)
             return
         out.write_text(decision.model_dump_json(), encoding="utf-8")
         signal = f"temporal workflow signal --workflow-id {found.case} --name decide --input-file {out}"
@@ -141,6 +148,7 @@ def send(
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A decision written with --out.")],
     home: HomeOption = None,
     as_json: Json = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Send a decision that was signed earlier."""
-    _send(home, decode(file.read_bytes()), as_json)
+    _send(home, decode(file.read_bytes()), as_json, dry_run)

@@ -9,11 +9,15 @@ from typing import Annotated, TypeVar
 
 import typer
 
+from activities.runtime.entries import Review
+from desk import entering, views
 from desk.session import AsOption, HomeOption, settings_for
-from desk.terminal import Json, group, print_json, say, table
+from desk.terminal import DryRun, Json, group, print_json, say, table
 from hosting import resumption, stuck
 from hosting.home import open_store
 from hosting.installation import Installation, join
+from store import backup
+from store.transaction import Transaction
 
 T = TypeVar("T")
 app = group()
@@ -47,8 +51,13 @@ def retry(
     home: HomeOption = None,
     actor: AsOption = None,
     as_json: Json = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Start a workflow anew, now. It goes on from where it was, and repeats no step."""
+    if dry_run:
+        root, _ = _joined(home, lambda installation: stuck.runs_of(installation, workflow))
+        entering.show(Review(message=f"{root} is started anew."), as_json)
+        return
     name = actor or settings_for(home).operator or getpass.getuser()
     started = _joined(home, lambda installation: stuck.retry(installation, name, workflow))
     say(as_json, {"workflow": started}, f"{started} is started anew. See that it got through with `dmp step list`.")
@@ -61,7 +70,18 @@ def resume(
     ] = False,
     home: HomeOption = None,
     as_json: Json = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Wake every unfinished workflow from the store, after Temporal was lost or the database restored."""
+    if dry_run:
+        entering.rehearse(home, None, lambda tx: f"Woke {', '.join(resumption.unfinished(tx)) or 'none'}.", as_json)
+        return
+    if anew:
+        _joined(home, lambda installation: installation.write("system", _hold_payouts))
     woken = _joined(home, lambda installation: resumption.resume(installation, anew))
     say(as_json, {"workflows": woken}, f"Woke {', '.join(woken)}." if woken else "No workflow is unfinished.")
+
+
+def _hold_payouts(tx: Transaction) -> None:
+    """PostgreSQL's own recovery leaves no mark in the store, though it loses as much as a restore."""
+    backup.hold_payouts(tx, views.latest(tx, 1)[0].wall_time)

@@ -51,7 +51,7 @@ def up(
         listening(port) as listener,
         closing(Store(database_url(settings))) as store,
     ):
-        key = signing_key(settings, set_up(store, settings, edition))
+        key = signing_key(settings, set_up(store, settings, edition, tell=print))
         asyncio.run(_serve(settings, folder, store, key, listener, sample))
 
 

@@ -1,0 +1,133 @@
+"""Changing the rules, or replacing a lost key, once the roster is locked. Only the command line asks for these."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import replace
+
+from pydantic import JsonValue
+
+from activities.mechanisms import gates
+from activities.mechanisms.actions import Done, Remark
+from activities.mechanisms.motions import Motion, acting
+from activities.upkeep.books import set_rules
+from playbook.edition import Edition
+from playbook.gates import Proposal
+from playbook.model import Refusal
+from playbook.policy import Policy
+from playbook.quorums import can_be_met
+from playbook.roster import Person
+from playbook.signatures import digest
+from store.records import Moved
+from store.transaction import Transaction
+from store.trial import Trial
+
+FREE = (
+    *("edition.name", "edition.title", "policy.gates", "policy.rule_606_actions"),
+    *("policy.response_minutes", "policy.reminder_minutes", "policy.targets"),
+    *("policy.clearinghouse.name", "policy.clearinghouse.contact"),
+)
+"""What changes at once. All else counts as a quorum or a limit, so that a new setting is guarded from the start."""
+
+
+def _settings(tx: Transaction) -> dict[str, str]:
+    def flat(name: str, value: JsonValue) -> Iterator[tuple[str, str]]:
+        if isinstance(value, dict):
+            yield from (pair for key, inner in value.items() for pair in flat(f"{name}.{key}", inner))
+        elif not name.startswith(FREE) and not name.endswith(".section") and value not in (None, [], ""):
+            yield name, ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+    edition, policy = gates.edition_of(tx), tx.realm.policy
+    return {
+        **dict(flat("edition", edition.but(gates=edition.quorums).model_dump(mode="json"))),
+        **dict(flat("policy", policy.model_dump(mode="json") | {"bands": policy.bands.model_dump(mode="json")})),
+    }
+
+
+class AdoptRules(Motion):
+    """Adopt an edition and a policy, for defaults from now on."""
+
+    verb = "adopt-rules"
+    gate = "rules"
+    needs_second_person = True
+    shows_effect = False
+    edition: Edition
+    policy: Policy
+
+    def changes(self, tx: Transaction) -> list[tuple[str, str, str]]:
+        set_rules(trial := Trial(tx), self.edition, self.policy)
+        was, now = _settings(tx), _settings(trial)
+        return [(k, was.get(k, "none"), now.get(k, "none")) for k in was | now if was.get(k) != now.get(k)]
+
+    def proposal(self, tx: Transaction) -> Proposal:
+        return Proposal(
+            title=f"Change the rules: {self.edition.title}",
+            summary="A running default keeps its edition. The policy holds for all at once.",
+            text=f"Digest of the edition and the policy: {digest(self)}",
+            tables=gates.table("Quorums and limits", ("Setting", "Now", "Then"), self.changes(tx)),
+        )
+
+    def enact(self, tx: Transaction, motion: str) -> str:
+        with gates.keeping_quorums(tx), _as_its_proposer(tx, motion):
+            return set_rules(tx, self.edition, self.policy).message
+
+    def apply(self, tx: Transaction) -> Done:
+        if tx.realm.roster_locked and self.changes(tx):
+            return super().apply(tx)
+        return set_rules(tx, self.edition, self.policy)
+
+
+def rotate(tx: Transaction, key: str, reason: str, lost: bool) -> None:
+    previous = tx.realm.key
+    if key == previous or any(key in (person.key, *person.old_keys) for person in tx.all(Person).values()):
+        raise Refusal("This key is the store's already, or a person's. Name a new file.")
+    tx.put(tx.realm.but(key=key))
+    summary = f"The installation's key is replaced{', the old one being lost' if lost else ''}: {reason}"
+    tx.note("store.key-changed", "1", "", summary, key=key, previous=previous, lost=lost)
+
+
+class ReplaceLostKey(Motion):
+    """Replace the installation's key without the old one."""
+
+    verb = "replace-lost-key"
+    gate = "roster"
+    needs_second_person = True
+    shows_effect = False
+    key: str
+    reason: Remark
+
+    def proposal(self, tx: Transaction) -> Proposal:
+        rotate(Trial(tx), self.key, self.reason, lost=True)
+        return Proposal(
+            title="Replace the installation's lost key",
+            summary="Whoever holds the new key can seal the journal, and sign console votes in anyone's name. "
+            "Check with them, by another channel, that it is theirs and that the old one is lost.",
+            text=self.reason,
+            tables=gates.table("Keys", ("", " "), [("Lost", tx.realm.key), ("New", self.key)]),
+        )
+
+    def enact(self, tx: Transaction, motion: str) -> str:
+        with _as_its_proposer(tx, motion):
+            rotate(tx, self.key, self.reason, lost=True)
+        return f"The store's key is now {self.key}"
+
+    def apply(self, tx: Transaction) -> Done:
+        if tx.realm.roster_locked and self._could_be_signed(tx):
+            return super().apply(tx)
+        if tx.realm.roster_locked:
+            tx.note("alert", "1", "", "ALERT: the key is replaced unapproved, since no officer has a key file.")
+        rotate(tx, self.key, self.reason, lost=True)
+        return Done(message=f"The store's key is now {self.key}.")
+
+    def _could_be_signed(self, tx: Transaction) -> bool:
+        """With no console, only a key file signs. A revoked one counts: revoking is no way round."""
+        operators = gates.operators(tx)
+
+        def had_a_file(person: Person) -> bool:
+            return any(not key.startswith("passkey:") for key in (*person.keys, *person.old_keys))
+
+        able = {p.id: p.but(revoked=p.id in operators or not had_a_file(p)) for p in tx.all(Person).values()}
+        return can_be_met(replace(tx.electorate, roster=able), gates.edition_of(tx).quorums[self.gate])
+
+
+def _as_its_proposer(tx: Transaction, motion: str) -> AbstractContextManager[None]:
+    return acting(tx, tx.get(Moved, motion).by)
