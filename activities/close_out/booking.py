@@ -7,8 +7,9 @@ from functools import reduce
 import polars as pl
 
 from activities.mechanisms import notices, tasks
+from activities.mechanisms.steps import Step, Waiting
 from activities.upkeep import books
-from playbook.close_out.orders import SwapReport
+from playbook.close_out.orders import Order, SwapReport
 from playbook.close_out.plan import CloseOut
 from playbook.close_out.trades import QUANTITY, SYMBOL, Deal, Trade, reversed_
 from playbook.ledger import MARKET, ROUNDING, account, added
@@ -22,6 +23,8 @@ from playbook.products.venue_rules import check_taker, swap_notional
 from playbook.records import Case
 from playbook.requests import BookChanges
 from playbook.roster import Person
+from playbook.tasks import Task
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -35,6 +38,17 @@ def left_open(tx: Transaction, number: str) -> pl.DataFrame:
 
 def trades_of(tx: Transaction, case: str, leg: int | None = None) -> list[Trade]:
     return [trade for trade in tx.all(Trade).values() if trade.case == case and leg in (None, trade.leg)]
+
+
+def order_leg(task: Task) -> int | None:
+    """The leg whose order this task is."""
+    return int(Step.of(task.step).subject) if isinstance(task.request, Order) else None
+
+
+def await_corrected_orders(tx: Transaction, case: str) -> None:
+    """Lots that are back only because a fill was undone are not for another leg, nor for the DMC."""
+    if any(t.case == case and t.is_open and t.workflow == t.id and order_leg(t) for t in tx.all(Task).values()):
+        raise Waiting(Topic.CLOSE_OUT)
 
 
 @dataclass(frozen=True)

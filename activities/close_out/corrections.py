@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from activities.close_out.booking import Desk, close_out_of, report_swaps, tell_clearing_system, trades_of
+from activities.close_out.booking import Desk, close_out_of, order_leg, report_swaps, tell_clearing_system, trades_of
 from activities.mechanisms import notices
 from activities.mechanisms.actions import Action, Done, Text
+from activities.mechanisms.undoing import Undo
 from activities.upkeep import books
 from playbook.calendar import Instant
 from playbook.close_out.bids import Auction
@@ -16,6 +17,7 @@ from playbook.money import Cents, Price
 from playbook.portfolios import Portfolio
 from playbook.products import venue_rules
 from playbook.products.terms import Terms, events, terms_for
+from playbook.tasks import Task
 from store.topics import Topic
 from store.transaction import Transaction
 
@@ -23,7 +25,9 @@ from store.transaction import Transaction
 def _fill(tx: Transaction, number: str) -> tuple[Trade, Price, Terms | None]:
     """A fill that stands, by our id or the venue's, with its price and its product's terms."""
     trades = tx.all(Trade)
-    found = [t for t in trades.values() if t.fill and number in (t.id, t.fill.trade)]
+    found = [
+        t for t in trades.values() if t.fill and (number == t.id or (number == t.fill.trade and t.state != "undone"))
+    ]
     if len(found) != 1:
         raise Refusal(f'"{number}" names no one fill of a close-out. Take its id from `dmp close-out show`.')
     if (trade := found[0]).state != "stands":
@@ -47,14 +51,13 @@ def _recharge(tx: Transaction, trade: Trade, change: Cents, cause: str) -> Trade
     return tx.put(trade.but(cost=trade.cost + change, cash=cash))
 
 
-def _undo(tx: Transaction, trade: Trade, state: Literal["busted", "cancelled", "unperformed"], why: str) -> Done:
+def _take_back(tx: Transaction, trade: Trade, state: str, summary: str) -> Trade:
     """The position comes back as if it had never left, so the marks since then come back with it."""
     if tx.ledger.terminated:
         raise Refusal("Every contract was torn up, so nothing can come back. Revise the loss instead.")
     for contract in (tx.book.contracts[symbol] for symbol in trade.lots):
         if any(last.at <= tx.now for last in events(contract, terms_for(contract, tx.book.terms))[-1:]):
             raise Refusal(f"{contract.symbol} has ended, so it cannot come back. Revise the loss instead.")
-    summary = f"{trade.id} is {state}: {why}"
     marked, paid = -cost_at(trade.lots, trade.marks, tx.book.contracts), trade.cash
     trade = tx.put(_recharge(tx, trade, marked - trade.cost, f"{trade.what}: {state}").but(state=state))
     books.move_positions(tx, trade.case, "3.5", summary, changes := reversed_(tx.frame(trade.changes)))
@@ -62,6 +65,11 @@ def _undo(tx: Transaction, trade: Trade, state: Literal["busted", "cancelled", "
         cash = {} if _takers_default(tx, trade) else added(trade.cash, paid, -1)
         tell_clearing_system(tx, trade.case, f"Undo {trade.what}", changes, cash)
         report_swaps(tx, trade.case, changes, trade.counterparty, tx.ledger.case(trade.case).member)
+    return trade
+
+
+def _undo(tx: Transaction, trade: Trade, state: Literal["busted", "cancelled", "unperformed"], why: str) -> Done:
+    trade = _take_back(tx, trade, state, summary := f"{trade.id} is {state}: {why}")
     close_out = close_out_of(tx, trade.case)
     if close_out.legs[trade.leg - 1].state != "waiting":
         close_out = close_out.with_leg(trade.leg, "reopened", f"{trade.id} is {state}.")
@@ -127,6 +135,34 @@ class CancelTrade(Action):
             raise Refusal("cancelled_at: that time has not come yet.")
         venue_rules.check_prime_broker_cancellation(terms, trade.at, self.cancelled_at or tx.now)
         return _undo(tx, trade, "cancelled", self.evidence)
+
+
+class UndoFill(Undo):
+    """Undo a fill that was recorded by mistake. Its lots go back on the order, for the right fill."""
+
+    verb = "undo-fill"
+    trade: str
+
+    def about(self, tx: Transaction) -> str:
+        return _fill(tx, self.trade)[0].case
+
+    def title(self, tx: Transaction) -> str:
+        trade = _fill(tx, self.trade)[0]
+        return f"Undo the fill {trade.id} ({trade.what})"
+
+    def undo(self, tx: Transaction, motion: str) -> str:
+        trade = _fill(tx, self.trade)[0]
+        task = next(t for t in tx.all(Task).values() if t.case == trade.case and order_leg(t) == trade.leg)
+        if task.state == "automatic" or task.done_by == "system":
+            raise Refusal(f"The venue itself reported {trade.id}. If it did not stand, record its bust or adjustment.")
+        trade = _take_back(tx, trade, "undone", summary := f"{trade.id} is undone: {self.reason}")
+        if not task.is_open:
+            # Once its leg is over, no step waits for the order, so it gets a workflow of its own.
+            is_over = close_out_of(tx, trade.case).legs[trade.leg - 1].state != "waiting"
+            reset = {"state": "manual", "reply": None, "evidence": "", "done_by": "", "closed_at": None}
+            tx.put(task.but(**reset, workflow=task.id if is_over else task.workflow))
+        tx.note("close-out.fill-undone", "3.5", trade.case, summary, trade=trade, task=task.id, motion=motion)
+        return f"Its lots are back on {task.id}. Record the right fill there, or end the order."
 
 
 class FailToPerform(Action):

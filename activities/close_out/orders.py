@@ -8,15 +8,15 @@ from typing import Annotated
 
 from pydantic import Field
 
-from activities.close_out.booking import Desk, close_out_of, trades_of
-from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
+from activities.close_out.booking import Desk, close_out_of, order_leg, trades_of
+from activities.close_out.carrying import DONE, NOTHING, Result, conclude_leg, leg_step
 from activities.mechanisms import tasks
 from activities.mechanisms.actions import Action, Done, TableInput, Text
 from activities.mechanisms.steps import Step
 from playbook.calendar import Instant, spoken
 from playbook.close_out.legs import Block, Hedge, Liquidate, Trading
 from playbook.close_out.orders import Execution, Fill, Order
-from playbook.close_out.plan import order_for
+from playbook.close_out.plan import ApprovedLeg, order_for
 from playbook.close_out.trades import cost_at, handed_over, part_of
 from playbook.model import Frozen, Refusal
 from playbook.money import Price
@@ -25,6 +25,7 @@ from playbook.products import venue_rules
 from playbook.products.terms import terms_for
 from playbook.tasks import Task
 from store.files.tables import read_table
+from store.topics import Topic
 from store.transaction import Transaction
 
 HOW = "Record its fills with `dmp close-out fill` or `fills`. If it ends short, say why with `dmp close-out end-order`."
@@ -43,7 +44,11 @@ def work_order(desk: Desk, leg: Trading, step: Step) -> Result:
     task = tasks.need(
         tx, step, title, "3.5", request=order, due=order.good_until, instructions=HOW, action=RecordFill.verb
     )
-    standing = (trade for trade in trades_of(tx, desk.number, desk.leg) if trade.state == "stands")
+    return _result(tx, task, order)
+
+
+def _result(tx: Transaction, task: Task, order: Order) -> Result:
+    standing = (trade for trade in trades_of(tx, task.case, order_leg(task)) if trade.state == "stands")
     if (filled := sum(trade.fill.quantity for trade in standing if trade.fill)) == abs(order.quantity):
         return DONE
     why = task.reply.reason if isinstance(task.reply, Execution) else task.evidence
@@ -70,14 +75,30 @@ def _order(desk: Desk, leg: Trading) -> Order | None:
     return order
 
 
+def _leg_of(tx: Transaction, task: Task) -> ApprovedLeg:
+    return close_out_of(tx, tx.ledger.declared(task.case).id).legs[(order_leg(task) or 0) - 1]
+
+
+def _finish(tx: Transaction, task: Task, evidence: str, execution: Execution) -> None:
+    """An order that a correction opened again has no step waiting for it, so its leg is concluded here."""
+    task = tasks.finish(tx, task, evidence, execution)
+    if task.workflow == task.id and isinstance(task.request, Order):
+        state, remark = _result(tx, task, task.request)
+        conclude_leg(tx, task.case, _leg_of(tx, task), state, remark)
+        if state != "done":
+            close_out = close_out_of(tx, task.case)
+            tx.put(close_out.but(reopened=True, state="wanted" if close_out.state == "done" else close_out.state))
+        tx.news[task.case].add(Topic.CLOSE_OUT)
+
+
 def fills_of(tx: Transaction, task: Task) -> list[Fill]:
     """What an open order has filled so far."""
-    return [t.fill for t in trades_of(tx, task.case, close_out_of(tx, task.case).current.number) if t.fill]
+    return [t.fill for t in trades_of(tx, task.case, order_leg(task)) if t.fill and t.state != "undone"]
 
 
 def _take_fills(tx: Transaction, task: Task, new: Sequence[Fill]) -> tuple[Fill, ...]:
     """Book fills as they come, and give all of the order's."""
-    approved, order = close_out_of(tx, tx.ledger.declared(task.case).id).current, task.request
+    approved, order = _leg_of(tx, task), task.request
     leg = approved.leg
     assert isinstance(order, Order) and isinstance(leg, Liquidate | Block | Hedge)
     contract, fills = tx.book.contracts[order.symbol], (*fills_of(tx, task), *new)
@@ -142,7 +163,7 @@ def _record(tx: Transaction, number: str, stated: Sequence[StatedFill]) -> Done:
         new.append(Fill(**each.model_dump(include={"trade", "quantity", "price", "counterparty"}), at=at))
     fills = _take_fills(tx, task, new)
     if not (left := abs(order.quantity) - sum(fill.quantity for fill in fills)):
-        tasks.finish(tx, task, "Its fills were recorded", Execution(status="filled", fills=fills))
+        _finish(tx, task, "Its fills were recorded", Execution(status="filled", fills=fills))
     return Done(message=f"Recorded. {task.id} has {left:,} lots left.", id=task.id)
 
 
@@ -180,5 +201,5 @@ class EndOrder(Action):
         if task.state == "automatic":
             raise Refusal(f"{task.id} is with the venue, and could still fill. Cancel it there, or let it lapse.")
         ended = Execution(status="cancelled", fills=tuple(fills_of(tx, task)), reason=self.reason)
-        tasks.finish(tx, task, self.reason, ended)
+        _finish(tx, task, self.reason, ended)
         return Done(message=f"{task.id} is ended. What is left goes back to the DMC.", id=task.id)

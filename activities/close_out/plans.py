@@ -1,7 +1,7 @@
 """Proposing and approving a plan, and seeing whether it did its work (§3.5)."""
 
 from activities.close_out import bidders
-from activities.close_out.booking import Desk, close_out_of, left_open
+from activities.close_out.booking import Desk, await_corrected_orders, close_out_of, left_open
 from activities.close_out.carrying import DONE, Result, leg_step
 from activities.mechanisms import gates, tasks
 from activities.mechanisms.actions import Action, Done
@@ -146,6 +146,7 @@ def defer_positions(desk: Desk, leg: Defer, step: Step) -> Result:
 @step
 def conclude_close_out(tx: Transaction, step: Step) -> bool:
     """See whether the plan did its work. A leg that did not, and what is neither closed nor deferred, go to the DMC."""
+    await_corrected_orders(tx, step.case)
     close_out = close_out_of(tx, step.case)
     legs = tuple(each.but(state="skipped") if each.state == "waiting" else each for each in close_out.legs)
     whole = not close_out.reopened and all(each.state == "done" for each in legs if each.round == close_out.round)
@@ -165,6 +166,7 @@ def await_review(tx: Transaction, step: Step) -> bool:
     close_out = close_out_of(tx, step.case)
     if tx.ledger.case(step.case).status != "declared":
         return False
+    await_corrected_orders(tx, step.case)
     review = at(close_out.review_on, tx.ledger.calendar.bank_opens) if close_out.review_on else None
     waiting = review is not None and tx.now < review
     if close_out.state == "done" and (waiting or left_open(tx, step.case).is_empty()):

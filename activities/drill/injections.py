@@ -19,6 +19,7 @@ from playbook.calendar import Instant, spoken
 from playbook.close_out.bids import Auction
 from playbook.contracts import Contract
 from playbook.edition import Ground
+from playbook.gates import Gate
 from playbook.members import ORIGINS
 from playbook.model import Record, Refusal
 from playbook.money import Funds
@@ -41,6 +42,7 @@ class Injection(Record):
     until: Instant | None = None
     day: date | None = None
     prices: dict[str, Decimal] = Field(default_factory=dict)
+    withdrawn: bool = False
 
 
 def _inject(tx: Transaction, kind: Kind, summary: str, **details: Any) -> Done:
@@ -188,6 +190,47 @@ class InjectWireOutage(DrillAction):
         done = _inject(tx, "wire-outage", f"The wire is out until {spoken(until)}", until=until)
         DeclareWireOutage(until=until, reason="Injected in a drill").apply(tx)
         return done
+
+
+class WithdrawInjection(DrillAction):
+    """Withdraw an injection that has not taken effect."""
+
+    verb = "withdraw-injection"
+    injection: str
+
+    def play(self, tx: Transaction) -> Done:
+        made = tx.get(Injection, self.injection)
+        if why := why_it_stands(tx, made):
+            raise Refusal(f"{made.id} cannot be withdrawn: {why}.")
+        tx.put(made.but(until=tx.now, withdrawn=True))
+        tx.note("drill.withdrawn", "3.3", "", f"Withdrawn before it took effect: {made.summary}", injection=made.id)
+        return Done(message=f"{made.id} is withdrawn.", id=made.id)
+
+
+def why_it_stands(tx: Transaction, made: Injection) -> str:
+    """Nothing, if it can still be withdrawn."""
+    if made.withdrawn:
+        return "it is withdrawn already"
+    if made not in in_force(tx, made.kind) or made.kind in ("default", "wire-outage"):
+        return "it has taken effect"
+    if made.kind == "price-move":
+        if str(made.day) in tx.all(Day):
+            return f"the settlement of {made.day} has its prices"
+        later = (
+            i.id
+            for i in in_force(tx, made.kind)
+            if i.id > made.id and i.day == made.day and i.prices.keys() & made.prices
+        )
+        return next((f"{number} moves on from its prices, so withdraw that first" for number in later), "")
+    if made.kind == "missed-payment":
+        missed = (c.id for c in tx.ledger.calls.values() if c.member == made.subject and c.missed and c.due >= made.at)
+        return next((f"{made.subject} has missed {number}" for number in missed), "")
+    if made.kind == "absence":
+        waited = (g for g in tx.all(Gate).values() if made.at <= g.due <= (g.closed_at or tx.now))
+        person = tx.get(Person, made.subject)
+        late = (g.id for g in waited if tx.electorate.offices_open_to(g.but(state="open"), person))
+        return next((f"{number} was overdue without their vote" for number in late), "")
+    return ""
 
 
 class InjectFailedAuction(DrillAction):

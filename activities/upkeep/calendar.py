@@ -1,24 +1,27 @@
 """Wire outages and unplanned closures, which move the timers that are running (§3.7, §3.8)."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Literal
 
 from activities import calls
-from activities.mechanisms import notices
+from activities.mechanisms import motions, notices
 from activities.mechanisms.actions import Action, Done, Text
+from activities.mechanisms.undoing import Undo
 from playbook import defaults
 from playbook.calendar import Calendar, Instant, Outage, day_of, spoken
-from playbook.calls import follow_calendar
+from playbook.calls import due_at, follow_calendar
 from playbook.model import Refusal
-from store.records import Marking
+from playbook.records import Call
+from store.records import Marking, Moved
 from store.topics import Topic
 from store.transaction import Transaction
 
 
-def _adopt(tx: Transaction, calendar: Calendar, what: str, action: Action) -> Done:
+def _adopt(tx: Transaction, calendar: Calendar, what: str, action: Action, back: bool = False) -> Done:
+    was = tx.ledger.calendar
     tx.put(tx.realm.but(policy=tx.realm.policy.but(calendar=calendar)))
     tx.ledger.calendar = calendar
-    moved = follow_calendar(tx.ledger)
+    moved = _bring_back(tx, was) if back else follow_calendar(tx.ledger)
     summary = f"{what}. The deadline moves for {notices.counted(len(moved), 'call')}"
     tx.note("calendar.changed", "3.8", "", summary, action=action, calls={call.id: call.due for call in moved})
     calls.notify(tx, "call-changed", moved, why=f"{what}.")
@@ -31,6 +34,23 @@ def _adopt(tx: Transaction, calendar: Calendar, what: str, action: Action) -> Do
         if not marking.closed:
             tx.news[marking.id].add(Topic.EVERYTHING)
     return Done(message=f"{summary}.")
+
+
+def _bring_back(tx: Transaction, was: Calendar) -> list[Call]:
+    """Each deadline as it would have been. An extension stays, and no member is left with one that has passed."""
+    now = tx.ledger.calendar
+    extended: dict[object, datetime] = {}
+    for entry in (each for each in tx.journal() if each.event == "call.extended"):
+        extension = motions.motion_of(tx, tx.get(Moved, str(entry.data["motion"])))
+        assert isinstance(extension, calls.ExtendDeadline) and isinstance(entry.data["calls"], list)
+        extended |= dict.fromkeys(entry.data["calls"], extension.until)
+    moved = []
+    for call in list(filter(calls.is_running, tx.ledger.calls.values())):
+        due = max(due_at(now, call.kind, call.noticed_at), extended.get(call.id, call.noticed_at))
+        due = due if due > tx.now else now.assessment_due(tx.now)
+        if due < call.due == due_at(was, call.kind, call.noticed_at):
+            moved.append(tx.put(call.but(due=due, reminded=False)))
+    return moved
 
 
 class DeclareWireOutage(Action):
@@ -69,3 +89,48 @@ class DeclareClosure(Action):
             calendar = calendar.but(exchange_closures=(*calendar.exchange_closures, self.day))
         who = {"banks": "Banks are", "exchange": "The exchange is", "both": "Banks and the exchange are"}[self.of]
         return _adopt(tx, calendar, f"{who} closed on {self.day}", self)
+
+
+class UndoOutage(Undo):
+    """Undo a wire outage that was declared by mistake. Deadlines go back to what they were."""
+
+    verb = "undo-outage"
+    until: Instant | None = None
+    """Its end, as it was given. Left out, the last that was declared."""
+
+    def outage(self, tx: Transaction) -> Outage:
+        if not (found := [each for each in tx.ledger.calendar.wire_outages if self.until in (None, each.end)]):
+            raise Refusal("No such wire outage is declared. See `dmp calendar show`.")
+        return found[-1]
+
+    def title(self, tx: Transaction) -> str:
+        return f"Undo the wire outage from {spoken(self.outage(tx).start)} to {spoken(self.outage(tx).end)}"
+
+    def undo(self, tx: Transaction, motion: str) -> str:
+        calendar, outage = tx.ledger.calendar, self.outage(tx)
+        rest = tuple(each for each in calendar.wire_outages if each != outage)
+        what = f"The wire outage until {spoken(outage.end)} was declared by mistake"
+        return _adopt(tx, calendar.but(wire_outages=rest), what, self, back=True).message
+
+
+class UndoClosure(Undo):
+    """Undo a closure that was declared by mistake. Deadlines go back to what they were."""
+
+    verb = "undo-closure"
+    day: date
+
+    def title(self, tx: Transaction) -> str:
+        calendar = tx.ledger.calendar
+        if self.day not in (*calendar.bank_closures, *calendar.exchange_closures):
+            raise Refusal(f"No closure is declared for {self.day}. See `dmp calendar show`.")
+        return f"Undo the closure of {self.day}"
+
+    def undo(self, tx: Transaction, motion: str) -> str:
+        calendar = tx.ledger.calendar
+        rest = {
+            kind: tuple(day for day in getattr(calendar, kind) if day != self.day)
+            for kind in ("bank_closures", "exchange_closures")
+        }
+        return _adopt(
+            tx, calendar.but(**rest), f"The closure of {self.day} was declared by mistake", self, True
+        ).message

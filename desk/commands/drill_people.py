@@ -166,6 +166,7 @@ offer(inject, "missed-payment", injections.InjectMissedPayment, "member")
 offer(inject, "absence", injections.InjectAbsence, "person")
 offer(inject, "wire-outage", injections.InjectWireOutage)
 offer(inject, "failed-auction", injections.InjectFailedAuction)
+offer(inject, "withdraw", injections.WithdrawInjection, "injection")
 app.add_typer(inject, name="inject", help="Throw an event into a drill.")
 
 offer(finding, "add", sign_off.AddFinding, "text")

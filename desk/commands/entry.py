@@ -1,6 +1,9 @@
 """dmp entry: what waits for a second person, and undoing what was entered."""
 
+from activities import payments
+from activities.close_out import corrections
 from activities.mechanisms import motions
+from activities.upkeep import calendar
 from desk.action_command import offer
 from desk.session import HomeOption, reading
 from desk.terminal import Everything, Json, group, print_json, table
@@ -28,3 +31,10 @@ def list_motions(everything: Everything = False, home: HomeOption = None, as_jso
 
 
 offer(app, "withdraw", motions.WithdrawMotion, "motion")
+
+undo = group()
+app.add_typer(undo, name="undo", help="Correct an entry by a second one, which a second person approves.")
+offer(undo, "payment", payments.ReversePayment, "payment")
+offer(undo, "fill", corrections.UndoFill, "trade")
+offer(undo, "outage", calendar.UndoOutage)
+offer(undo, "closure", calendar.UndoClosure, "day")

@@ -5,7 +5,7 @@ from typing import get_args
 from fastapi import APIRouter, HTTPException, Response
 
 from activities.drill.facilitation import DrillAction, Participant, SignedOff, has_begun, pace_of
-from activities.drill.injections import Injection, befallen
+from activities.drill.injections import Injection, befallen, why_it_stands
 from activities.drill.yearly_record import SECTIONS, yearly_record
 from activities.mechanisms.actions import catalogue
 from desk.console.site import Tab
@@ -50,6 +50,7 @@ async def controls(visit: Facilitator) -> Response:
             "uninvited": [firm for firm in firms if all(part.member != firm for part in parts.values())],
             "symbols": list(tx.book.contracts),
             "injections": list(tx.all(Injection).values()),
+            "pending": [each.id for each in tx.all(Injection).values() if not why_it_stands(tx, each)],
         }
 
     return await visit.page("drill.html", facts)

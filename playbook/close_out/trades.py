@@ -64,7 +64,7 @@ class Trade(Record):
     price: Price | None = None
     """The fill's, as adjusted."""
     auction: str = ""
-    state: Literal["stands", "busted", "cancelled", "unperformed"] = "stands"
+    state: Literal["stands", "busted", "cancelled", "unperformed", "undone"] = "stands"
 
 
 def cost_at(lots: Mapping[str, int], prices: Mapping[str, Decimal], contracts: Contracts) -> Cents:

@@ -1,0 +1,71 @@
+"""An operator who fills in any action's form with whatever is at hand. A new action needs no word here."""
+
+from datetime import timedelta
+
+from desk.fields import fields_of
+from playbook.calendar import day_of
+from playbook.close_out.trades import Trade
+from playbook.model import Refusal
+from playbook.roster import Person
+from playbook.tasks import Task
+from store.files.documents import validated
+from store.files.sources import Upload
+from store.records import Moved, Payment
+from tests.rig import CASES
+
+AMOUNTS = ("1", "150000", "200000", "2000000", "900000000")
+EDITS = (("", ""), ("Corp,5000000", "Corp,1"), ("1500000,2000000", "1500000,7"), ("12000000", "11000000"))
+
+
+def _by_name(tx, chance):
+    ledger, members = tx.ledger, list(tx.ledger.members)
+    call = chance.choice(list(ledger.calls.values()) or [None])
+    edited = (CASES / "members.csv").read_text().replace(*chance.choice(EDITS), 1)
+    statement = f"date,reference,amount\n{day_of(tx.now)},{call.id},{call.unpaid / 100:.2f}\n" if call else ""
+    return {
+        **dict.fromkeys(("member", "counterparty", "firm"), tuple(members)),
+        **dict.fromkeys(("person", "deputy_for"), tuple(tx.all(Person))),
+        **dict.fromkeys(("price", "best_bid", "best_offer", "future_price"), ("89000", "90500", "890000")),
+        "case": list(ledger.cases),
+        "call": list(ledger.calls),
+        "task": [task.id for task in tx.all(Task).values() if task.is_open],
+        "payment": list(tx.all(Payment)),
+        "motion": list(tx.all(Moved)),
+        "trade": [*tx.all(Trade), f"V{chance.randrange(10**6)}"],
+        "symbol": list(tx.book.contracts),
+        "account": ["H1"],
+        "reference": [f"REF-{chance.randrange(10**6)}"],
+        "members": [Upload("members.csv", edited.encode())],
+        "contracts": [CASES / "contracts.csv"],
+        "positions": [CASES / "positions.csv"],
+        "statement": [Upload("bank.csv", statement.encode())],
+        "prices": [[{"symbol": "BTC-JUN27", "price": price}] for price in ("90500", "890000")],
+        "fills": [[{"trade": "V7", "quantity": 5, "price": "89000", "counterparty": "BRVO"}]],
+        "plan": [{"legs": [{"method": "defer", "review_on": "2027-06-01"}]}],
+    }
+
+
+def _by_shape(tx, field, chance):
+    return {
+        "amount": AMOUNTS,
+        "time": [tx.now + timedelta(hours=hours) for hours in (0, 3, 30, 9000)],
+        "date": [day_of(tx.now) + timedelta(days=days) for days in (0, 1, 20)],
+        "number": (1, 2, 4),
+        "flag": (False, False, True),
+        "choice": field.choices,
+        "list": [[choice] for choice in field.choices] or [[]],
+        "mapping": [{"BRVO": chance.choice(AMOUNTS)}],
+    }.get(field.shape, ("As I was told", "2"))
+
+
+def filled_in(tx, kind, chance):
+    """The action, or None if the form itself is refused."""
+    known, given = _by_name(tx, chance), {}
+    for field in fields_of(kind):
+        wanted = field.required or field.name in ("contracts", "positions") or chance.random() < 0.4
+        if wanted and (values := list(known.get(field.name) or _by_shape(tx, field, chance))):
+            given[field.name] = chance.choice(values)
+    try:
+        return validated(kind, given, kind.verb)
+    except Refusal:
+        return None
