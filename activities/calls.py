@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from activities.mechanisms import gates, notices
 from activities.mechanisms.actions import Text
@@ -51,14 +51,27 @@ def announce(tx: Transaction) -> None:
         if kind != "pay":
             notify(tx, "call", made)
     reduced = [call for was, call in changes if was and call.amount - call.waived < was.amount - was.waived]
+    for case in dict.fromkeys(call.case for call in reduced):
+        its = [call for call in reduced if call.case == case]
+        listed = [f"{call.id} {plain(call.amount - call.waived)} {Portfolio(call.member, call.origin)}" for call in its]
+        tx.note(
+            "call.reduced", SECTIONS[its[0].kind], case, f"{notices.counted(len(its), 'call')} reduced", calls=listed
+        )
     notify(tx, "call-changed", reduced, why="The amount is reduced.")
 
 
 @step
 def collect_calls(tx: Transaction, step: Step) -> None:
     """Follow the calls to their deadlines, with reminders."""
+    until = follow_calls(tx, step.case)
+    if until or not _is_over(tx, step.case):
+        raise Waiting(Topic.CALLS, Topic.STATUS, until=until)
+
+
+def follow_calls(tx: Transaction, owner: str) -> datetime | None:
+    """Remind, and mark what is missed. Gives when to look again."""
     lead = timedelta(minutes=tx.realm.policy.reminder_minutes)
-    running = [call for call in tx.ledger.calls.values() if call.case == step.case and is_running(call)]
+    running = [call for call in tx.ledger.calls.values() if call.case == owner and is_running(call)]
     for call in running:
         if call.due <= tx.now:
             _miss(tx, call)
@@ -66,8 +79,7 @@ def collect_calls(tx: Transaction, step: Step) -> None:
     unreminded = [c for c in running if not c.reminded and not c.joined and c.noticed_at < c.due - lead]
     notify(tx, "call-reminder", [tx.put(call.but(reminded=True)) for call in unreminded if call.due - lead <= tx.now])
     times = [call.due for call in running] + [call.due - lead for call in unreminded if tx.now < call.due - lead]
-    if times or not _is_over(tx, step.case):
-        raise Waiting(Topic.CALLS, Topic.STATUS, until=min(times, default=None))
+    return min(times, default=None)
 
 
 def _is_over(tx: Transaction, owner: str) -> bool:

@@ -1,18 +1,22 @@
 """Confirming the loss and meeting it, layer by layer (§3.6 to §3.8)."""
 
+from collections.abc import Iterator
 from typing import Literal
 
+from activities.calls import follow_calls
+from activities.close_out.booking import trades_of
 from activities.mechanisms import gates, tasks
 from activities.mechanisms.actions import Action, Done, Text
 from activities.mechanisms.steps import Step, Waiting, step
-from playbook import funds
+from playbook import funds, repayments
 from playbook.edition import Layer
 from playbook.gates import Proposal, Table
 from playbook.ledger import Ledger, added
 from playbook.members import Origin
 from playbook.model import Refusal
-from playbook.money import Money, plain, plain_shares, pretty
-from playbook.records import Case
+from playbook.money import Money, pretty
+from playbook.records import OWN_LAYERS, SHARED_LAYERS, Case, Rank
+from playbook.repayments import OF_MEMBERS
 from playbook.waterfall import CLEARINGHOUSE
 from store.topics import Topic
 from store.transaction import Transaction
@@ -30,23 +34,48 @@ LAYER_NAMES: dict[Layer, str] = {
     "surplus": "Clearinghouse's surplus",
     "assessments": "Assessments on other members",
 }
+RANK_NAMES: dict[Rank, str] = {
+    **{layer: LAYER_NAMES[layer] for layer in OWN_LAYERS},
+    "estate": "What the defaulter has paid or is owed since",
+    **{layer: LAYER_NAMES[layer] for layer in SHARED_LAYERS},
+    "recovery": "Uncovered, or met by haircuts",
+}
 
 
 def who_would_pay(ledger: Ledger, after: Ledger, number: str) -> tuple[Table, ...]:
     """What would change, by layer and by member, between two states of the ledger."""
     was, would = ledger.cases[number], after.cases[number]
-    before, later = funds.waterfall(was), funds.waterfall(would)
-    sums = [(name, before.get(layer, 0), later.get(layer, 0)) for layer, name in LAYER_NAMES.items()]
-    sums.append(("Uncovered", was.uncovered, would.uncovered))
+    names = dict(RANK_NAMES)
+    if not any(each.cycles for each in ledger.recoveries.values()):
+        names["recovery"] = "Uncovered"
+    sums = [(name, sum(was.bears(rank).values()), sum(would.bears(rank).values())) for rank, name in names.items()]
     layers = [(name, pretty(old), pretty(new - old), pretty(new)) for name, old, new in sums if old or new]
-    deposits, assessed = (
-        added(would.shared.get(layer, {}), was.shared.get(layer, {}), -1) for layer in ("survivors_gf", "assessments")
-    )
+    deposits, assessed = (added(would.bears(layer), was.bears(layer), -1) for layer in OF_MEMBERS[::-1])
     bills = [(m, pretty(deposits.get(m, 0)), pretty(assessed.get(m, 0))) for m in sorted(deposits | assessed)]
+    repaid = added(repayments.cuts(ledger), repayments.cuts(after), -1)
     return (
         *gates.table("Who would pay", ("Layer", ">So far", ">Change", ">In all"), layers),
         *gates.table("Change in each member's bill", ("Member", ">From its deposit", ">Assessment"), bills),
+        *gates.table("Haircuts repaid", ("Portfolio", ">Amount"), [(key, pretty(a)) for key, a in repaid.items()]),
     )
+
+
+def _warnings(tx: Transaction, case: Case) -> Iterator[str]:
+    if case.inherited:
+        yield "Version 0.1.0 left its figures against the ledger's laws. These entries correct them."
+    if case.status != "declared":
+        yield f"The case is {case.status}, and money has reached it since."
+    if case.customer_in_default and _customers_held_swaps(tx, case):
+        yield (
+            "Warning: its customers in default hold swaps. Their margin is used as one pool, though 17 CFR 22.15 keeps "
+            "one swap customer's collateral from meeting another's loss. Ask counsel first."
+        )
+
+
+def _customers_held_swaps(tx: Transaction, case: Case) -> bool:
+    swaps = {symbol for symbol, contract in tx.book.contracts.items() if contract.kind == "swap"}
+    closed_out = {symbol for trade in trades_of(tx, case.id) if trade.origin == "customer" for symbol in trade.lots}
+    return bool(swaps) and not swaps.isdisjoint({*closed_out, *tx.held_by(((case.member, "customer"),))["symbol"]})
 
 
 def _loss_proposal(tx: Transaction, case: Case) -> Proposal:
@@ -57,10 +86,15 @@ def _loss_proposal(tx: Transaction, case: Case) -> Proposal:
         for amount in [case.loss.of(origin)]
     )
     surplus = " Surplus is used only if the Board releases it." if "surplus" in after.cases[case.id].shared else ""
-    items = [(item.cause, item.origin, pretty(item.amount)) for item in case.items]
+    items = [(item.cause, item.origin, pretty(item.amount)) for item in (*case.items, *case.moves, *case.fees)]
     return Proposal(
         title=f"Confirm the {'' if case.met_revision is None else 'revised '}loss of {case.member}",
-        summary=f"{results.capitalize()[:1]}{results[1:]}. The preview holds as the ledger stands now.{surplus}",
+        summary=" ".join(
+            (
+                f"{results[:1].upper()}{results[1:]}. The preview holds as the ledger stands now.{surplus}",
+                *_warnings(tx, case),
+            )
+        ),
         tables=(
             *gates.table("The loss", ("Item", "Account", ">Amount"), items),
             *who_would_pay(tx.ledger, after, case.id),
@@ -77,7 +111,9 @@ def apply_funds(tx: Transaction, step: Step) -> bool:
         tx, step, "confirm-loss", lambda: _loss_proposal(tx, case), basis=basis, proposer=proposer, topics=[Topic.LOSS]
     )
     if gate.approved:
-        _note_draws(tx, case, funds.meet(tx.ledger, case.id), gate.id)
+        met = funds.meet(tx.ledger, case.id)
+        whole = tx.money(sum(max(met.loss.of(origin), 0) for origin in met.origins))
+        tx.note("loss.confirmed", "3.6", met.id, f"The loss is confirmed at {whole}", loss=met.loss, gate=gate.id)
     return gate.approved
 
 
@@ -108,8 +144,10 @@ def use_surplus(tx: Transaction, step: Step) -> None:
             tables=tuple(outcomes),
         )
 
-    gate = gates.ask(tx, step, "use-surplus", proposal, topics=[Topic.LOSS])
-    _note_draws(tx, case, funds.decide_surplus(tx.ledger, case.id, gate.approved), gate.id)
+    gate = gates.ask(tx, step, "use-surplus", proposal, basis=str(case.surplus_wanted), topics=[Topic.LOSS])
+    funds.decide_surplus(tx.ledger, case.id, gate.approved)
+    if not gate.approved:
+        tx.note("surplus.refused", "3.6", case.id, "The surplus is skipped", gate=gate.id)
 
 
 @step
@@ -121,25 +159,15 @@ def await_revision(tx: Transaction, step: Step) -> bool:
     return case.status == "declared"
 
 
-def _note_draws(tx: Transaction, before: Case, after: Case, gate: str) -> None:
-    was, now = funds.waterfall(before), funds.waterfall(after)
-    if before.met_revision != after.met_revision:
-        borne = tx.money(sum(max(after.loss.of(origin), 0) for origin in after.origins))
-        tx.note("loss.confirmed", "3.6", after.id, f"The loss is confirmed at {borne}", loss=after.loss, gate=gate)
-    for layer, name in LAYER_NAMES.items():
-        shares = next(
-            (added(after.shared.get(k, {}), before.shared.get(k, {}), -1) for k in after.shared if k == layer), {}
-        )
-        if change := now.get(layer, 0) - was.get(layer, 0):
-            event, word = ("funds.drawn", "applied") if change > 0 else ("funds.returned", "paid back")
-            section = "3.8" if layer == "assessments" else "3.6"
-            summary = f"{name}: {tx.money(abs(change))} {word}"
-            tx.note(event, section, after.id, summary, layer=layer, amount=plain(change), shares=plain_shares(shares))
-    if after.uncovered != before.uncovered:
-        summary = f"{tx.money(after.uncovered)} is uncovered after every layer"
-        tx.note("loss.uncovered", "3.9", after.id, summary, amount=plain(after.uncovered), recovery=after.recovery)
-    if after.surplus_refused != before.surplus_refused:
-        tx.note("surplus.refused", "3.6", after.id, "The surplus is skipped", gate=gate)
+@step
+def await_late_money(tx: Transaction, step: Step) -> bool:
+    """See whether money has reached a case that is resolved, and stay for as long as its calls run."""
+    until = follow_calls(tx, step.case)
+    if not tx.ledger.case(step.case).is_met:
+        return True
+    if until:
+        raise Waiting(Topic.CALLS, Topic.LOSS, until=until)
+    return False
 
 
 class ReviseLoss(Action):
@@ -157,19 +185,26 @@ class ReviseLoss(Action):
         case = tx.ledger.case(self.case)
         if self.origin == "customer" and self.kind in ("fee", "fine"):
             raise Refusal("Fees and fines are the member's own, and go to the house account (§3.4).")
-        if case.status == "potential":
+        if case.status not in ("potential", "closed"):
+            tx.ledger.declared(case.id)
+        cause = f"{self.kind.capitalize()}: {self.reason}"
+        if self.kind in ("fee", "fine"):
+            tx.ledger.add_fee(case.id, self.amount, cause)
+        elif case.status == "potential":
             if case.unpaid.of(self.origin) + self.amount < 0:
                 raise Refusal(f"Only {tx.money(case.unpaid.of(self.origin))} is unpaid on the {self.origin} account.")
-            tx.ledger.update(case.id, unpaid=case.unpaid.plus(self.origin, self.amount), revision=case.revision + 1)
+            tx.ledger.update(case.id, unpaid=case.unpaid.plus(self.origin, self.amount))
+        elif self.origin not in case.origins and self.kind != "unpaid":
+            raise Refusal("The customer account is not in default. Only a failure to pay on it (unpaid) puts it so.")
         else:
-            tx.ledger.declared(case.id)
-            if self.origin not in case.origins and self.kind != "unpaid":
-                raise Refusal(
-                    "The customer account is not in default. Only a failure to pay on it (unpaid) puts it so."
-                )
-            tx.ledger.add_loss(case.id, self.origin, self.amount, f"{self.kind.capitalize()}: {self.reason}")
-            tx.ledger.update(case.id, revision=case.revision + 1, revised_by=tx.actor)
-            tasks.finish_for(tx, case.id, self.verb, self.reason)
-        summary = f"The {self.origin} loss is revised by {tx.money(self.amount)}: {self.reason}"
+            tx.ledger.add_loss(case.id, self.origin, self.amount, cause)
+        tx.ledger.update(case.id, revision=case.revision + 1, revised_by=tx.actor if case.declared_at else "")
+        tasks.finish_for(tx, case.id, self.verb, self.reason)
+        what = (
+            f"A {self.kind} raises the claim by"
+            if self.kind in ("fee", "fine")
+            else f"The {self.origin} loss is revised by"
+        )
+        summary = f"{what} {tx.money(self.amount)}: {self.reason}"
         tx.note("loss.revised", "3.6", case.id, summary, action=self)
         return Done(message=f"{summary}. It takes effect once it is confirmed.", id=case.id)

@@ -11,11 +11,12 @@ from activities.mechanisms.actions import Action, Done, Text
 from activities.mechanisms.answers import HaircutDecision
 from activities.mechanisms.motions import Motion
 from activities.mechanisms.steps import Step, Waiting, step
+from activities.settlement import EventCash
 from activities.upkeep import receipts
-from playbook import calls, haircuts, repayments
+from playbook import calls, funds, haircuts
 from playbook.calendar import day_of
 from playbook.defaults import open_case_of
-from playbook.gates import Proposal
+from playbook.gates import Gate, Proposal
 from playbook.ledger import added, suspense
 from playbook.members import ORIGINS
 from playbook.model import Refusal
@@ -40,6 +41,15 @@ def balance(tx: Transaction, recovery: str) -> int:
     return tx.ledger.balance(suspense(recovery))
 
 
+def goes_back(tx: Transaction, number: str) -> bool:
+    """Whether a loss that no cycle was left to take must go to the deciding body anew. A full tear-up is final."""
+    recovery = tx.get(Recovery, number)
+    if not recovery.undecided or recovery.bankruptcy or balance(tx, number) >= 0:
+        return False
+    its = (gate for gate in tx.all(Gate).values() if gate.case == number)
+    return not any(gate.name == "full-tear-up" and gate.approved for gate in its)
+
+
 @step
 def await_whole_book(tx: Transaction, step: Step) -> None:
     """Make sure that the books are whole."""
@@ -56,19 +66,32 @@ def await_whole_book(tx: Transaction, step: Step) -> None:
 def approve_haircuts(tx: Transaction, step: Step) -> HaircutDecision:
     """Decide on haircuts, and give notice of them."""
     recovery, short = tx.get(Recovery, step.case), -balance(tx, step.case)
+    if recovery.undecided:
+        recovery = tx.put(recovery.but(undecided=False))
     if short <= 0:
         gates.withdraw(tx, gates.asked(tx, step), "the loss is covered after all")
         return "needless"
     days = min(recovery.days or tx.ledger.edition(recovery).haircut_days.usual, haircuts.days_left(tx.ledger, recovery))
     if not days:
-        tx.note("haircuts.exhausted", "3.9", recovery.id, "This cooling-off period has had all its haircut days")
+        tx.note(
+            "haircuts.exhausted",
+            "3.9",
+            recovery.id,
+            "No haircut day is left: not in this cooling-off period, or not in a row",
+        )
         return "refused"
-    rows = [(c.id, c.member, pretty(c.uncovered)) for c in tx.ledger.defaults() if c.recovery == recovery.id]
+    rows = [
+        (c.id, c.member, pretty(stake)) for c in tx.ledger.defaults() if (stake := c.bears("recovery").get(recovery.id))
+    ]
     proposal = Proposal(
         title=f"Haircut variation gains for {notices.counted(days, 'Business Day')}",
         summary=f"{tx.money(short)} is uncovered. From the next settlement cycle, every member's house and customer "
         "gains are cut pro rata until that is met. A defaulter's non-defaulted customers are paid in full.",
-        tables=gates.table("Uncovered losses", ("Default", "Member", ">Uncovered"), rows),
+        tables=gates.table(
+            "Uncovered losses",
+            ("Default", "Member", ">Uncovered, or met by earlier haircuts" if recovery.cycles else ">Uncovered"),
+            rows,
+        ),
     )
     if not gates.ask(tx, step, "haircuts", lambda: proposal, basis=str(days), topics=[Topic.LEDGER]).approved:
         return "refused"
@@ -90,11 +113,11 @@ def run_haircut_cycle(tx: Transaction, step: Step) -> bool:
     """Fix a day's pays, collects and haircuts, and send each member its statement."""
     recovery = tx.get(Recovery, step.case)
     day = next((each for each in tx.all(Day).values() if each.state == "in-cycle"), None)
-    if not day and len(recovery.cycles) >= recovery.days:
+    if not day and not recovery.is_cutting:
         await_payments(tx, step)
         tx.put(recovery.but(stage="tear-up"))
         return False
-    revised = (c for c in tx.ledger.cases.values() if c.status == "declared" and c.met_revision is not None)
+    revised = (case for case in tx.ledger.cases.values() if case.in_default and case.met_revision is not None)
     if not day or not all(case.is_met for case in revised):
         raise Waiting(Topic.LEDGER)
     cycle = haircuts.fix_cycle(tx.ledger, recovery.id, day.day, day.gains, day.outside)
@@ -125,24 +148,44 @@ def _send_statements(tx: Transaction, recovery: Recovery, cycle: Cycle, shares: 
 @step
 def await_payments(tx: Transaction, step: Step) -> None:
     """Wait until every pay and assessment is in, or its default has been dealt with."""
-    for call in calls.receivables(tx.ledger):
-        case = open_case_of(tx.ledger, call.member)
-        if not call.missed or (case and case.status != "closed"):
+    for call in () if goes_back(tx, step.case) else calls.receivables(tx.ledger):
+        if not call.missed or open_case_of(tx.ledger, call.member):
             raise Waiting(Topic.LEDGER)
 
 
 @step
-def reimburse_members(tx: Transaction, step: Step) -> None:
-    """Pay back what is left over, in reverse order, and close the recovery."""
-    haircuts.pay_collects(tx.ledger)
+def reimburse_members(tx: Transaction, step: Step) -> bool:
+    """Pay back what is left over, in reverse order, and close the recovery, unless it must go back to haircuts."""
     left = balance(tx, step.case)
-    repayments.reimburse(tx.ledger, step.case)
-    recovery = tx.put(tx.get(Recovery, step.case).but(stage="closed"))
+    if goes_back(tx, step.case):
+        haircuts.start_anew(tx.ledger, step.case)
+        tx.note(
+            "recovery.anew", "3.9", step.case, f"{tx.money(-left)} is uncovered, and goes to the deciding body anew"
+        )
+        return True
+    funds.close_recovery(tx.ledger, step.case)
+    recovery = tx.get(Recovery, step.case)
     tx.news[recovery.id].add(Topic.STATUS)
     outcome = f"{tx.money(left)} left over goes back" if left > 0 else f"{tx.money(-left)} stays uncovered"
     summary = f"The recovery is closed{f': {outcome}' if left else ', with nothing left over'}"
     tx.note("recovery.closed", "3.9", recovery.id, summary, reimbursed=plain_shares(recovery.reimbursed))
-    notices.send(tx, recovery.id, "3.9", "reimbursement", {m: {"amount": a} for m, a in recovery.reimbursed.items()})
+    return False
+
+
+def fewest_days(tx: Transaction, recovery: Recovery) -> int:
+    """A window cannot end before a cycle that is under way, or one that the cash of an expiry or a delivery awaits."""
+    begun = [day.day for day in tx.all(Day).values() if day.state == "in-cycle"]
+    begun += [cash.day for cash in tx.all(EventCash).values() if not cash.joined]
+    window = haircuts.dates(tx.ledger, recovery, recovery.days)
+    return max(sum(day <= max(begun) for day in window), recovery.days_held + 1) if begun else recovery.days_held
+
+
+def keep_within_limits(tx: Transaction) -> None:
+    """A later default can draw a cooling-off period out over days that a window was to have."""
+    recovery = tx.ledger.open_recovery()
+    if recovery and recovery.is_cutting and (most := haircuts.days_left(tx.ledger, recovery)) < recovery.days:
+        shorter = tx.put(recovery.but(days=max(most, fewest_days(tx, recovery))))
+        give_notice(tx, shorter, "The cooling-off period now runs longer, and allows no more haircut days.")
 
 
 class SetHaircutDays(Motion):
@@ -157,9 +200,11 @@ class SetHaircutDays(Motion):
 
     def proposal(self, tx: Transaction) -> Proposal:
         recovery = running(tx, "proposed", "haircuts")
-        under_way = any(day.state == "in-cycle" for day in tx.all(Day).values())
-        if recovery.bankruptcy or (under_way and self.days <= len(recovery.cycles)):
-            raise Refusal("A cycle that is under way, or the final one after a bankruptcy event, cannot be changed.")
+        if recovery.bankruptcy:
+            raise Refusal("The final cycle after a bankruptcy event cannot be changed.")
+        if self.days < (fewest := fewest_days(tx, recovery)) > recovery.days_held:
+            why = "A cycle that is under way, or that the cash of an expiry or a delivery awaits, cannot be dropped"
+            raise Refusal(f"{why}. The window needs at least {notices.counted(fewest, 'day')}.")
         haircuts.set_window(tx.ledger.draft(), recovery.id, self.days)
         summary = f"It has {recovery.days} now, from {recovery.first_day}."
         return Proposal(title=f"Make the haircut window {notices.counted(self.days, 'Business Day')}", summary=summary)
@@ -212,7 +257,7 @@ class CapPayback(Motion):
 
     def allowed(self, tx: Transaction) -> dict[str, int]:
         recovery = running(tx, "haircuts")
-        if len(recovery.cycles) >= recovery.days:
+        if not recovery.is_cutting:
             raise Refusal("The window has no cycle left in which to pay this.")
         claims: dict[str, int] = {}
         for party, amount in self.claims.items():
@@ -247,7 +292,7 @@ class RecordBankruptcy(Action):
     def apply(self, tx: Transaction) -> Done:
         recovery = running(tx, "haircuts")
         ran_today = any(cycle.day == day_of(tx.now) for cycle in recovery.cycles)
-        days = min(len(recovery.cycles) + (not ran_today), recovery.days)
+        days = min(max(recovery.days_held + (not ran_today), fewest_days(tx, recovery)), recovery.days)
         tx.note("haircuts.bankruptcy", "3.9", recovery.id, f"A bankruptcy event: {self.evidence}")
         why = (
             "After a bankruptcy event, the last of these cycles is final: its prices are the close-out netting prices."

@@ -22,7 +22,7 @@ def payable(tx: Transaction, reference: str) -> Call:
     if not (call := tx.ledger.calls.get(reference)):
         raise Refusal(f'There is no call "{reference}". See `dmp call list`.')
     owner = call.joined or (call.case if call.kind == "guarantee" else "")
-    if owner and tx.ledger.cases[owner].status != "declared":
+    if owner and tx.ledger.cases[owner].status == "restored":
         raise Refusal(f"{owner} is resolved, so record this as a recovery: dmp default recover {owner}")
     return call
 

@@ -1,7 +1,7 @@
 """Each Business Day's settlement, while positions are open in default or haircuts run (§3.5, §3.9)."""
 
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, time
 from decimal import Decimal
 from fractions import Fraction
 
@@ -11,14 +11,15 @@ from activities.mechanisms import tasks
 from activities.mechanisms.actions import Action, Done, TableInput
 from activities.mechanisms.steps import Step, Waiting, step
 from activities.upkeep import doubts
-from playbook import haircuts
+from playbook import defaults, haircuts
 from playbook.books import VARIATION
 from playbook.calendar import at, day_of
-from playbook.model import Refusal
+from playbook.model import Record, Refusal
 from playbook.money import LARGEST_AMOUNT, Cents, plain
-from playbook.positions import gain_per_lot, gains
+from playbook.positions import ACCOUNT, gain_per_lot, gains
 from playbook.products.terms import terms_for
 from playbook.products.venue_rules import check_settlement_price
+from playbook.records import Shares, added
 from playbook.requests import FetchSettlement, Receipt, Settlement
 from playbook.tasks import Task
 from store.files.books import read_prices, read_variation
@@ -28,21 +29,67 @@ from store.topics import Topic
 from store.transaction import Transaction
 
 
+class EventCash(Record):
+    """The cash of an expiry or a delivery in a haircut window, which joins that day's cycle account by account."""
+
+    day: date
+    gains: Shares
+    customers: str
+    """The digest of each customer account's amount."""
+    joined: bool = False
+
+
 def open_in_default(tx: Transaction) -> pl.DataFrame:
     return tx.held_by(tuple(tx.ledger.portfolios_in_default()))
 
 
-def _next_day(tx: Transaction, marking: Marking) -> date | None:
-    calendar, days = tx.ledger.calendar, tx.all(Day).values()
-    starts = []
+def priced_on(tx: Transaction) -> date:
+    """The day of the books' prices. Books that do not say have those of the last settlement before they were loaded."""
+    settled = [each.day for each in tx.all(Day).values() if each.state != "recorded"]
+    return tx.book.priced_on or max([tx.ledger.calendar.last_cycle(tx.book.loaded_at or tx.now), *settled])
+
+
+def portable_margin(tx: Transaction, member: str) -> Cents:
+    """What can leave with a defaulter's customers."""
+    coming = [day.gains for day in tx.all(Day).values() if day.state == "in-cycle"]
+    coming += [cash.gains for cash in tx.all(EventCash).values() if not cash.joined]
+    return defaults.portable_margin(tx.ledger, member, coming)
+
+
+def await_earlier_days(tx: Transaction) -> None:
+    """A move that was settled in the ordinary way must be in the books' prices before more is reckoned from them."""
+    for marking in (each for each in tx.all(Marking).values() if not each.closed):
+        if (starts := _first_days(tx, marking)) and (day := _next_day(tx, marking)) and day < min(starts):
+            raise Waiting(Topic.BOOK)
+
+
+def _first_days(tx: Transaction, marking: Marking) -> list[date]:
+    """From when positions in default are marked, and from when haircuts run."""
+    days = []
     if holders := set(open_in_default(tx)["member"].unique()):
         declared = (c.declared_at for c in tx.ledger.defaults() if c.in_default and c.member in holders)
-        starts.append(calendar.next_cycle(max(marking.opened_at, min(filter(None, declared)))))
-    if (recovery := tx.ledger.open_recovery()) and recovery.first_day and recovery.takes(recovery.first_day):
-        starts.append(recovery.first_day)
+        days.append(tx.ledger.calendar.next_cycle(max(marking.opened_at, min(filter(None, declared)))))
+    if (recovery := tx.ledger.open_recovery()) and recovery.first_day and recovery.is_cutting:
+        days.append(recovery.first_day)
+    return days
+
+
+def _next_day(tx: Transaction, marking: Marking) -> date | None:
+    """A day is marked from the Business Day before it, so those prices come first. So they do for a new case."""
+    calendar, days = tx.ledger.calendar, tx.all(Day).values()
+    starts = _first_days(tx, marking)
     after_last = [calendar.business_days_after(each.day, 1) for each in days if each.state != "recorded"]
     needed = [max([min(starts), *after_last])] if starts else []
     needed = [day if calendar.is_business_day(day) else calendar.business_days_after(day, 1) for day in needed]
+    if tx.book.positions and not tx.ledger.terminated:
+        in_doubt = (c for c in tx.ledger.cases.values() if c.status == "potential")
+        before = [
+            calendar.last_cycle(c.opened_at)
+            for c in in_doubt
+            if tx.held_by(((c.member, "house"), (c.member, "customer"))).height
+        ]
+        before += [calendar.last_cycle(at(day, time(0))) for day in needed]
+        needed += [day for day in before if day > priced_on(tx) and day.isoformat() not in tx.all(Day)]
     return min([*needed, *(each.day for each in days if each.state == "recorded")], default=None)
 
 
@@ -91,16 +138,26 @@ def mark_positions(tx: Transaction, step: Step) -> None:
     recovery = ledger.open_recovery()
     in_cycle = bool(recovery and recovery.takes(settled.day))
     variation, outside = _whole_book(tx, settled) if in_cycle else (_in_default(tx, settled), 0)
+    if recovery and in_cycle:
+        ledger.amend(recovery.id, odd_cents=recovery.odd_cents + int(variation["amount"].sum()) + outside)
     before = {case.id: case.loss.total + case.gap.total for case in ledger.cases.values()}
     others = haircuts.mark(ledger, settled.day, haircuts.by_portfolio(variation))
-    tx.put(book.but(contracts={s: c.but(price=settled.prices.get(s, c.price)) for s, c in book.contracts.items()}))
+    contracts = {s: c.but(price=settled.prices.get(s, c.price)) for s, c in book.contracts.items()}
+    tx.put(book.but(contracts=contracts, priced_on=settled.day))
     tx.note("day.marked", "3.9" if in_cycle else "3.5", step.case, f"The book is marked for {settled.day}", day=settled)
     for case in ledger.cases.values():
         if move := case.loss.total + case.gap.total - before[case.id]:
             summary = f"Its open positions {'lost' if move > 0 else 'gained'} {tx.money(abs(move))} on {settled.day}"
             tx.note("loss.marked", "3.5", case.id, summary, amount=plain(move))
     if in_cycle:
-        customers = tx.snapshot(variation.filter(pl.col("origin") == "customer", pl.col("amount") > 0))
+        accounts = variation.filter(pl.col("origin") == "customer")
+        for cash in [each for each in tx.all(EventCash).values() if not each.joined and each.day <= settled.day]:
+            others = added(others, tx.put(cash.but(joined=True)).gains)
+            both = pl.concat(
+                [each.select(VARIATION.names()).cast(VARIATION) for each in (accounts, tx.frame(cash.customers))]
+            )
+            accounts = both.group_by(ACCOUNT, maintain_order=True).agg(pl.col("amount").sum())
+        customers = tx.snapshot(accounts.filter(pl.col("amount") > 0))
         tx.put(settled.but(state="in-cycle", gains=others, outside=outside, customers=customers))
     else:
         tx.put(settled.but(state="settled"))
@@ -112,11 +169,16 @@ def _per_lot(tx: Transaction, prices: Mapping[str, Decimal]) -> dict[str, Fracti
 
 
 def _in_default(tx: Transaction, settled: Day) -> pl.DataFrame:
-    """The gains of the portfolios that have positions open in default. On an ordinary day no others matter here."""
-    held = open_in_default(tx)
+    """The gains of the portfolios that have positions open in default. On an ordinary day no others matter here.
+
+    The move of a day before a member's default was settled in the ordinary way, or is part of what it left unpaid.
+    """
+    cycle = at(settled.day, tx.ledger.calendar.settlement_cycle)
+    later = [case.member for case in tx.ledger.defaults() if case.in_default and (case.declared_at or cycle) >= cycle]
+    held = open_in_default(tx).filter(~pl.col("member").is_in(later))
     if settled.variation:
         # Where the books hold no positions at all, the variation file is the only word on what is open.
-        rows = tx.frame(settled.variation)
+        rows = tx.frame(settled.variation).filter(~pl.col("member").is_in(later))
         return rows.join(held, on=["member", "origin"], how="semi") if tx.book.positions else rows
     return gains(held, _per_lot(tx, settled.prices))
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import polars as pl
 
-from activities.haircuts import balance, give_notice, running
+from activities.haircuts import balance, give_notice, goes_back, running
 from activities.mechanisms import gates, notices, tasks
 from activities.mechanisms.actions import Action, Done
 from activities.mechanisms.answers import TearUpCalledFor
@@ -35,17 +35,36 @@ class TearUpTerms(Record):
     """All, if none is named."""
     window_closes: Instant | None = None
     offers: tuple[Offer, ...] = ()
+    round: int = 1
+    """Giving a tear-up up holds for the round in which it was done."""
 
 
 def terms_of(tx: Transaction, recovery: str) -> TearUpTerms:
     return tx.all(TearUpTerms).get(recovery) or TearUpTerms(id=recovery)
 
 
+def _in_plan(tx: Transaction) -> pl.DataFrame:
+    """Members that are no FCM are outside a partial tear-up (§2)."""
+    others = [member.id for member in tx.ledger.members.values() if not member.fcm]
+    return tx.positions.filter(~pl.col("member").is_in(others)) if others else tx.positions
+
+
+def _has_nobody_opposite(tx: Transaction) -> bool:
+    """The book is matched, so that can only be where part of it is outside the plan."""
+    positions, held = _in_plan(tx), open_in_default(tx)
+    if positions.height == tx.positions.height and not positions["collateralized"].any():
+        return False
+    return bool(held.height) and tear_up(positions, tx.ledger.portfolios_in_default()).is_empty()
+
+
 def _kind(tx: Transaction, recovery: Recovery) -> Kind:
-    kind = terms_of(tx, recovery.id).kind
-    if kind != "none" and (balance(tx, recovery.id) < 0 or recovery.bankruptcy):
+    terms = terms_of(tx, recovery.id)
+    kind = "partial" if terms.kind == "none" and terms.round != recovery.round else terms.kind
+    if kind == "none" or goes_back(tx, recovery.id):
+        return "none"
+    if kind == "full" or balance(tx, recovery.id) < 0 or recovery.bankruptcy or _has_nobody_opposite(tx):
         return "full"
-    return kind if kind == "full" or open_in_default(tx).height else "none"
+    return kind if open_in_default(tx).height else "none"
 
 
 @step
@@ -59,6 +78,9 @@ def propose_tear_up(tx: Transaction, step: Step) -> TearUpCalledFor:
 def hold_voluntary_window(tx: Transaction, step: Step) -> None:
     """Invite members to volunteer lots, and wait for the window to close."""
     terms = terms_of(tx, step.case)
+    if goes_back(tx, step.case):
+        tx.put(terms.but(window_closes=None))
+        return
     if not terms.window_closes:
         closes = tx.now + timedelta(minutes=tx.realm.policy.voluntary_tear_up_minutes)
         terms = tx.put(terms.but(window_closes=closes))
@@ -66,7 +88,7 @@ def hold_voluntary_window(tx: Transaction, step: Step) -> None:
         facts = {"wanted": net_by_symbol(open_in_default(tx)), "closes": closes}
         notices.send(tx, step.case, "3.10", "tear-up-invitation", dict.fromkeys(tx.ledger.survivors(), facts))
     if terms.window_closes and tx.now < terms.window_closes:
-        raise Waiting(until=terms.window_closes)
+        raise Waiting(Topic.LEDGER, until=terms.window_closes)
 
 
 def _who_loses(lots: pl.DataFrame) -> tuple[Table, ...]:
@@ -91,7 +113,7 @@ def tear_up_partially(tx: Transaction, step: Step) -> bool:
     in_default = tx.ledger.portfolios_in_default()
 
     def proposal() -> Proposal:
-        changes = tear_up(tx.positions, in_default, terms.offers, terms.symbols or None, kind == "partial")
+        changes = tear_up(_in_plan(tx), in_default, terms.offers, terms.symbols or None, kind == "partial")
         lost = changes.filter(~held_by(in_default)).with_columns(-pl.col("quantity"))
         rest = "then pro rata against every account on the other side" if kind == "partial" else "and nobody else"
         offers = [(o.member, o.account, o.symbol, o.quantity, o.consent) for o in terms.offers]
@@ -176,9 +198,13 @@ def terminate_contracts(tx: Transaction, step: Step) -> None:
 def revise_tear_up(tx: Transaction, step: Step) -> None:
     """Have a rejected tear-up proposed anew, or given up."""
     last = next((g for g in reversed(tx.all(Gate).values()) if g.case == step.case), None)
-    if last and last.state != "withdrawn":
+    if goes_back(tx, step.case):
+        tasks.lapse(tx, tasks.opened_by(tx, step), "haircuts go to the deciding body anew")
+    elif last and last.name.endswith("tear-up") and last.state != "withdrawn":
         how = "Propose another with `dmp recovery tear-up KIND`. The kind none ends the recovery without one."
-        tasks.need(tx, step, "Propose the tear-up anew", "3.10", instructions=how, action=ProposeTearUp.verb)
+        tasks.need(
+            tx, step, "Propose the tear-up anew", "3.10", [Topic.LEDGER], instructions=how, action=ProposeTearUp.verb
+        )
 
 
 class ProposeTearUp(Action):
@@ -197,7 +223,7 @@ class ProposeTearUp(Action):
             raise Refusal("A tear-up can be given up only after the deciding body has rejected one (§3.10).")
         if self.kind in ("partial", "voluntary") and recovery.stage == "tear-up" and balance(tx, recovery.id) < 0:
             raise Refusal(f"{tx.money(-balance(tx, recovery.id))} is uncovered, so the tear-up can only be full.")
-        tx.put(terms_of(tx, recovery.id).but(kind=self.kind, symbols=self.symbols))
+        tx.put(terms_of(tx, recovery.id).but(kind=self.kind, symbols=self.symbols, round=recovery.round))
         tx.note("tear-up.proposed", "3.10", recovery.id, f"The tear-up to be proposed: {self.kind}", action=self)
         tasks.finish_for(tx, recovery.id, self.verb, f"Proposed: {self.kind}")
         tx.news[recovery.id].add(Topic.LEDGER)
@@ -214,7 +240,7 @@ class Volunteer(Offer, Action):
         terms = terms_of(tx, running(tx).id)
         if not terms.window_closes or terms.window_closes <= tx.now:
             raise Refusal("No voluntary tear-up window is open.")
-        own = tx.positions.filter(member=self.member, account=self.account, symbol=self.symbol)
+        own = _in_plan(tx).filter(member=self.member, account=self.account, symbol=self.symbol)
         wanted = {s: q for s, q in net_by_symbol(open_in_default(tx)).items() if s == self.symbol}
         held = opposite(own, tx.ledger.portfolios_in_default(), wanted) if wanted else own.clear()
         if (lots := int(held["quantity"].abs().sum())) < self.quantity:

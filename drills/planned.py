@@ -1,7 +1,8 @@
 """What befalls a drill at a set time, whoever plays: its failures, its settlement cycles and its events."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime
+from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from activities.declaration import OpenDefault
 from activities.drill import injections
 from activities.drill.facilitation import FACILITATOR
 from activities.runtime import entries
-from activities.settlement import RecordSettlement
+from activities.settlement import RecordSettlement, priced_on
 from drills import close_out_script
 from drills.cast import OPERATOR
 from drills.loading import Drill
@@ -18,6 +19,8 @@ from drills.scenario import ScriptedCloseOut, ScriptedCycle, ScriptedDefault
 from playbook import defaults
 from playbook.calendar import at
 from playbook.records import Case
+from playbook.requests import FetchSettlement
+from playbook.tasks import Task
 from store.files.tables import Rows
 from store.records import Day
 from store.transaction import Transaction
@@ -31,10 +34,20 @@ class Planned(NamedTuple):
 
 def planned(tx: Transaction, drill: Drill) -> Iterator[Planned]:
     scenario = drill.scenario
-    moved = {move.day: ScriptedCycle(date=move.day) for move in injections.in_force(tx, "price-move") if move.day}
-    for day, cycle in (moved | {cycle.date: cycle for cycle in scenario.cycles}).items():
+    asked = {t.request.day for t in tx.all(Task).values() if t.is_open and isinstance(t.request, FetchSettlement)}
+    days = {*asked, *(move.day for move in injections.in_force(tx, "price-move") if move.day)}
+    for day, cycle in (
+        {day: ScriptedCycle(date=day) for day in sorted(days)} | {c.date: c for c in scenario.cycles}
+    ).items():
         when = max(at(day, tx.ledger.calendar.settlement_cycle), cycle.arrives or drill.begins)
-        yield Planned(when, f"the settlement of {day}", Act(f"cycle/{day}", OPERATOR, partial(_settle, cycle)))
+        # Where the books hold no positions, only a variation file says that anything is open, so nobody can ask for it.
+        wanted = day in asked or (cycle.variation and not tx.book.positions)
+        act = (
+            Act(f"cycle/{day}", OPERATOR, partial(_settle, drill, cycle))
+            if wanted
+            else Act(f"day/{day}", OPERATOR, _pass)
+        )
+        yield Planned(when, f"the settlement of {day}", act)
     for n, default in sorted(enumerate(scenario.defaults), key=lambda each: (each[1].at, each[1].member)):
         yield Planned(default.at, f"{default.member} fails", Act(f"default/{n}", OPERATOR, partial(_fail, default)))
     for n, (when, action) in enumerate(drill.events):
@@ -49,10 +62,24 @@ def scripted_default(tx: Transaction, drill: Drill, case: Case) -> ScriptedDefau
     return min(its, key=lambda default: default.at, default=None)
 
 
-def _settle(cycle: ScriptedCycle, tx: Transaction) -> None:
-    """On a day for which no workflow asked the clearing system, the operator records the prices."""
+def prices_for(tx: Transaction, drill: Drill, day: date) -> dict[str, Decimal]:
+    """A day's settlement prices. A scenario lists only those that move, so the days that nobody asked for count too."""
+    stated, since = {cycle.date: cycle.prices for cycle in drill.scenario.cycles}, priced_on(tx)
+    days = {day, *stated, *(move.day for move in injections.in_force(tx, "price-move") if move.day)}
+    prices: dict[str, Decimal] = {}
+    for each in sorted(each for each in days if since < each < day or each == day):
+        prices |= stated.get(each, {}) | injections.moved_prices(tx, each)
+    return prices
+
+
+def _pass(tx: Transaction) -> None:
+    """The day's settlement is the clearing system's own affair, unless a workflow asks for it."""
+
+
+def _settle(drill: Drill, cycle: ScriptedCycle, tx: Transaction) -> None:
+    """The operator records what a workflow has asked for, and the clearing system has not given."""
     if cycle.date.isoformat() not in tx.all(Day):
-        settled = cycle.prices | injections.moved_prices(tx, cycle.date)
+        settled = prices_for(tx, drill, cycle.date)
         rows = [{"symbol": symbol, "price": f"{price:f}"} for symbol, price in settled.items()]
         prices, unchanged = Rows("prices", rows) if rows else None, not (rows or cycle.variation)
         RecordSettlement(

@@ -11,17 +11,20 @@ from activities.cftc_notice import CftcFacts, CftcItems
 from activities.close_out.bidders import auctions_of
 from activities.close_out.booking import trades_of
 from activities.settlement import open_in_default
-from playbook import defaults, funds
+from playbook import cash, debts, funds
 from playbook.calendar import Instant
 from playbook.edition import Layer
 from playbook.ledger import added, suspense
-from playbook.members import Origin
+from playbook.members import ORIGINS, Origin
 from playbook.model import Frozen
 from playbook.money import Money
 from playbook.records import Case, Cycle, Shares
+from store.bills import bills_in
 from store.transaction import Transaction
 
-Outcome = Literal["no-default", "covered", "positions-open", "uncovered", "haircuts", "partial-tear-up", "full-tear-up"]
+Outcome = Literal[
+    "no-default", "under-way", "covered", "positions-open", "uncovered", "haircuts", "partial-tear-up", "full-tear-up"
+]
 
 
 class AuctionResult(Frozen):
@@ -47,6 +50,7 @@ class DefaultResult(Frozen):
     restoration_due: Instant | None
     uncovered: Money
     still_owed: Money
+    held: dict[Origin, Money] = Field(default_factory=dict)
 
 
 class CoolingOff(Frozen):
@@ -71,13 +75,13 @@ class Result(Frozen):
     tear_up: dict[str, int]
     reimbursed: Shares
     uncovered: Money
+    bears: Shares = Field(default_factory=dict)
+    owed: Shares = Field(default_factory=dict)
 
 
 def result_of(tx: Transaction) -> Result:
     ledger, recoveries = tx.ledger, tx.ledger.recoveries.values()
-    reimbursed: dict[str, int] = {}
-    for recovery in recoveries:
-        reimbursed = added(reimbursed, recovery.reimbursed)
+    bills = bills_in(tx)
     return Result(
         outcome=outcome_of(tx),
         currency=tx.book.currency,
@@ -85,8 +89,10 @@ def result_of(tx: Transaction) -> Result:
         cooling_off=tuple(CoolingOff(first_day=p.first_day, last_day=p.last_day) for p in ledger.periods.values()),
         cycles=tuple(_cycle(tx, cycle) for recovery in recoveries for cycle in recovery.cycles),
         tear_up=_torn_up(tx),
-        reimbursed=reimbursed,
+        reimbursed=added({}, {bill.member: bill.repaid for bill in bills}),
         uncovered=uncovered(tx),
+        bears=added({}, {bill.member: bill.net for bill in bills if not ledger.default_of(bill.member)}),
+        owed=cash.owed(ledger, cash.COLLECTS),
     )
 
 
@@ -104,6 +110,8 @@ def outcome_of(tx: Transaction) -> Outcome:
         return "haircuts"
     if uncovered(tx):
         return "uncovered"
+    if not all(case.is_met for case in tx.ledger.defaults()):
+        return "under-way"
     return "positions-open" if open_in_default(tx).height else "covered"
 
 
@@ -129,7 +137,8 @@ def default_result(tx: Transaction, case: Case) -> DefaultResult:
         restorations=restorations,
         restoration_due=max((call.due for call in calls if call.kind == "restoration"), default=None),
         uncovered=case.uncovered,
-        still_owed=sum(defaults.claim(tx.ledger, case).values()),
+        still_owed=sum(debts.claim(tx.ledger, case).values()),
+        held={origin: amount for origin in ORIGINS if (amount := debts.held(tx.ledger, case).of(origin))},
     )
 
 

@@ -148,8 +148,9 @@ class Script:
         decisions, recovery = self.drill.scenario.decisions, tx.ledger.recoveries[number]
         acts = []
         if recovery.stage == "proposed" and decisions.haircut_days:
-            days = min(decisions.haircut_days, haircuts.days_left(tx.ledger, recovery))
-            acts.append(Act(f"{number}/days", OPERATOR, SetHaircutDays(days=days).apply))
+            key = f"{number}/days" + (f"/{recovery.round}" if recovery.round > 1 else "")
+            if days := min(decisions.haircut_days, haircuts.days_left(tx.ledger, recovery)):
+                acts.append(Act(key, OPERATOR, SetHaircutDays(days=days).apply))
         if recovery.stage != "closed" and decisions.tear_up == "full":
             acts.append(Act(f"{number}/full", OPERATOR, ProposeTearUp(kind="full").apply))
         return untried(tx, *acts)

@@ -8,12 +8,12 @@ from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
 
-from activities.drill.injections import moved_prices
 from activities.outside.client import Outside
 from activities.runtime.consequences import transaction
 from activities.upkeep import books
 from drills.cast import Cast
 from drills.loading import Drill
+from drills.planned import prices_for
 from drills.simulator import Simulator
 from drills.venue import Venue
 from hosting.embedded import EmbeddedTemporal
@@ -136,7 +136,7 @@ async def staged(drill: Drill, folder: Path, settings: Settings, database: str |
 
         def injected(day: date) -> dict[str, Decimal]:
             with store.read() as tx:
-                return moved_prices(tx, day)
+                return prices_for(tx, drill, day)
 
         simulator = simulator_for(drill, now, home.folder / "simulator.jsonl", injected)
         outside = Outside(simulator.endpoints, drill=True, transport=simulator.transport)

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from temporalio.client import WorkflowExecutionDescription, WorkflowExecutionStatus
 from temporalio.service import RPCError, RPCStatusCode
 
-from activities import calls, cooling_off, haircuts, resolution
+from activities import calls, cooling_off, resolution
 from activities.mechanisms.steps import Step
 from activities.runtime.relay import WORKFLOWS
 from hosting.installation import Installation
@@ -29,11 +29,13 @@ def _is_over(tx: Transaction, workflow: str) -> bool:
     match workflow[0]:
         case "D":
             undeclared = tx.ledger.case(workflow).status in ("not-declared", "stood-down")
-            return undeclared or has_taken(tx, workflow, resolution.await_resolution)
+            collecting = any(call.case == workflow and calls.is_running(call) for call in tx.ledger.calls.values())
+            at_rest = tx.ledger.case(workflow).is_met and not collecting
+            return undeclared or (at_rest and has_taken(tx, workflow, resolution.await_resolution))
         case "P":
             return has_taken(tx, workflow, cooling_off.send_closing_notices)
         case "R":
-            return has_taken(tx, workflow, haircuts.reimburse_members)
+            return tx.ledger.recoveries[workflow].stage == "closed"
         case "M":
             dropped = tx.get(Moved, workflow).state in ("rejected", "failed")
             return dropped or has_taken(tx, workflow, calls.collect_calls)
@@ -99,6 +101,7 @@ async def resume(installation: Installation, anew: bool = False) -> list[str]:
         await end(installation, (run for run in runs if anew or (restored and run.start_time < restored)))
 
     def wake(tx: Transaction) -> list[str]:
+        tx.ledger.defaults()  # Reading the ledger takes over what an earlier release has stored.
         for workflow in (found := unfinished(tx)):
             tx.news[workflow].add(Topic.EVERYTHING)
         return found

@@ -112,6 +112,13 @@ class Calendar(Frozen):
             return day
         return self.business_days_after(day, 1)
 
+    def last_cycle(self, moment: datetime) -> date:
+        """The day of the last settlement cycle up to `moment`."""
+        day = day_of(moment)
+        while not self.is_business_day(day) or moment < at(day, self.settlement_cycle):
+            day -= DAY
+        return day
+
     def assessment_due(self, notice: datetime) -> datetime:
         """The end of the banking day of the notice (§3.8)."""
         return self._due(notice, day_of(notice))

@@ -1,13 +1,14 @@
 """Assessments, restorations and pays: levying them, and what each payment does (§3.7, §3.8)."""
 
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Literal
 
 from playbook.calendar import Calendar
 from playbook.ledger import BANK, MARKET, Ledger, account, suspense
 from playbook.money import Cents
+from playbook.portfolios import Portfolio
 from playbook.records import Call
 
 Kind = Literal["assessment", "restoration", "pay", "guarantee"]
@@ -22,7 +23,7 @@ def levy(ledger: Ledger, case: str, kind: Kind, amounts: Mapping[str, Cents]) ->
     due = due_at(ledger.calendar, kind, ledger.now)
     made = []
     for party, amount in amounts.items():
-        member, _, origin = party.partition("/")
+        member, origin = Portfolio.parse(party)
         call = Call(
             id=f"C-{len(ledger.calls) + 1:06d}",
             case=case,
@@ -54,13 +55,19 @@ def call_restorations(ledger: Ledger, case: str, members: Iterable[str]) -> None
     levy(ledger, case, "restoration", {m: amount for m, amount in _lacking(ledger, members).items() if amount > 0})
 
 
-def follow_requirements(ledger: Ledger, case: str, members: Collection[str]) -> None:
-    """After a re-sizing, drop what is called beyond the new requirement, and call what a deposit now lacks (§3.7)."""
-    lacking = _lacking(ledger, members)
-    for call in list(ledger.calls.values())[::-1]:
-        if call.kind == "restoration" and (cut := min(call.outstanding, -lacking.get(call.member, 0))) > 0:
+def drop_needless_restorations(ledger: Ledger) -> None:
+    """No restoration is more than the deposit lacks. The latest calls go first."""
+    running = [call for call in ledger.calls.values() if call.kind == "restoration" and call.outstanding]
+    lacking = _lacking(ledger, {call.member for call in running})
+    for call in reversed(running):
+        if (cut := min(call.outstanding, -lacking[call.member])) > 0:
             ledger.calls[call.id] = call.but(waived=call.waived + cut)
             lacking[call.member] += cut
+
+
+def follow_requirements(ledger: Ledger, case: str, members: Collection[str]) -> None:
+    """After a re-sizing, drop what is called beyond the new requirement, and call what a deposit now lacks (§3.7)."""
+    drop_needless_restorations(ledger)
     call_restorations(ledger, case, members)
 
 
@@ -76,8 +83,8 @@ def receive(ledger: Ledger, reference: str, amount: Cents, value_time: datetime)
     taken = min(amount, call.unpaid)
     ledger.post(BANK, _account_of(call), amount)
     if excess := amount - taken:
-        payer = "guarantor" if call.kind == "guarantee" else call.origin
-        ledger.pay_out(_account_of(call), f"{call.member}/{payer}", excess, call.case, "Overpayments returned")
+        payer = Portfolio(call.member, "guarantor" if call.kind == "guarantee" else call.origin)
+        ledger.pay_out(_account_of(call), payer.key, excess, call.case, "Overpayments returned")
     if taken:
         paid_at = max(value_time, call.paid_at or value_time)
         _store(ledger, call, call.but(paid=call.paid + taken, paid_at=paid_at))
@@ -91,18 +98,35 @@ def unreceive(ledger: Ledger, reference: str, amount: Cents) -> None:
     _store(ledger, call, call.but(paid=call.paid - amount, missed=False))
 
 
-def reduce(ledger: Ledger, calls: Iterable[Call], amount: Cents) -> None:
-    """Take `amount` off these calls, the latest first, and return whatever that leaves overpaid."""
-    for call in sorted(calls, key=lambda each: each.id, reverse=True):
-        cut = min(amount, call.amount)
-        amount -= cut
-        left = call.amount - cut
-        refund = max(call.paid - left, 0)
-        if call.is_debt:
-            ledger.post(suspense(call.case), suspense(call.id), cut)
-        ledger.pay_out(_account_of(call), f"{call.member}/house", refund, call.case, "Overpayments returned")
-        paid = call.paid - refund
-        _store(ledger, call, call.but(amount=left, paid=paid, waived=min(call.waived, left - paid)))
+def cancel(ledger: Ledger, references: Sequence[str], most: Cents) -> Cents:
+    """Take up to `most` off what is not paid of these calls, the latest first. Gives how much that was."""
+    left = most
+    for call in (ledger.calls[reference] for reference in reversed(references)):
+        if cut := min(left, call.amount - call.paid):
+            left -= cut
+            ledger.post(suspense(call.case), suspense(call.id), cut if call.is_debt else 0)
+            _store(
+                ledger, call, call.but(amount=call.amount - cut, waived=min(call.waived, call.amount - cut - call.paid))
+            )
+    return most - left
+
+
+def strike(ledger: Ledger, references: Sequence[str], most: Cents) -> Cents:
+    """Take up to `most` off what was paid on these calls, as never due. Gives how much is then to be returned."""
+    left = most
+    for call in (ledger.calls[reference] for reference in reversed(references)):
+        if cut := min(left, call.paid):
+            left -= cut
+            ledger.calls[call.id] = call.but(amount=call.amount - cut, paid=call.paid - cut)
+    return most - left
+
+
+def by_member(ledger: Ledger, case: str, kind: Kind) -> dict[str, list[str]]:
+    found = defaultdict(list)
+    for call in ledger.calls.values():
+        if call.case == case and call.kind == kind:
+            found[call.member].append(call.id)
+    return found
 
 
 def settle(ledger: Ledger, call: Call, settled: Cents) -> None:

@@ -1,5 +1,6 @@
 """Opening and declaring a default, and the cooling-off period that it starts or extends (§3.4, §3.11)."""
 
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time
 
 from playbook import calls
@@ -8,8 +9,8 @@ from playbook.ledger import Ledger
 from playbook.members import ORIGINS
 from playbook.model import Refusal
 from playbook.money import Cents
+from playbook.portfolios import Portfolio
 from playbook.records import ByOrigin, Call, Case, Period
-from playbook.waterfall import total
 
 
 def open_case_of(ledger: Ledger, member: str) -> Case | None:
@@ -63,9 +64,17 @@ def miss(ledger: Ledger, call: Call, rules: str) -> Case | None:
         return None
     note = f"Missed {call.kind} {call.id}"
     case = open_case(ledger, call.member, rules, "system", source="missed-call", note=note)
-    if case.status == "declared" and call.is_debt and not call.joined:
+    if case.in_default and call.is_debt and not call.joined:
         calls.join(ledger, call, case.id)
     return case
+
+
+def portable_margin(ledger: Ledger, member: str, coming: Iterable[Mapping[str, Cents]] = ()) -> Cents:
+    """Its customers' margin, less all that they owe: pays that are not in, and what a `coming` cycle will call."""
+    called = (call for call in calls.receivables(ledger) if (call.member, call.origin) == (member, "customer"))
+    owed = sum(call.outstanding for call in called)
+    owed -= sum(min(gains.get(Portfolio(member, "customer").key, 0), 0) for gains in coming)
+    return max(ledger.fund(member, "customer_margin") - owed, 0)
 
 
 def _cooling_off(ledger: Ledger, case: Case, requirements: dict[str, Cents]) -> Period:
@@ -90,17 +99,3 @@ def roll(ledger: Ledger, period: Period, last_default: date) -> Period:
 
 def period_ends(period: Period) -> datetime:
     return at(period.last_day + DAY, time(0))
-
-
-def claim(ledger: Ledger, case: Case) -> dict[str, Cents]:
-    """What a defaulter still owes: all that others bore and have not got back, and its unpaid restorations."""
-    restorations = (c for c in ledger.calls.values() if c.member == case.member and c.kind == "restoration")
-    beyond = case.uncovered + case.gap.total - case.made_good
-    # Gains above that are its credit while the recovery holds them. Afterwards they have repaid the layers.
-    running = case.recovery and ledger.recoveries[case.recovery].stage != "closed"
-    parts = {
-        "Borne by the clearinghouse and other members": total(case.shared) - total(case.repaid),
-        "Uncovered, or met by haircuts": beyond if running else max(beyond, 0),
-        "Unpaid restorations": sum(call.outstanding for call in restorations),
-    }
-    return {part: amount for part, amount in parts.items() if amount}

@@ -1,48 +1,29 @@
-"""The waterfall run on the ledger: each run draws or repays only the difference (§3.6 to §3.8)."""
+"""The waterfall run on the ledger: who bears a default is brought into line with its debt (§3.6 to §3.8)."""
 
 from collections import Counter
-from typing import get_args
 
-from playbook import calls, repayments
-from playbook.edition import Layer, OwnLayer
-from playbook.ledger import Ledger, account, added, suspense
-from playbook.members import Origin
+from playbook import calls, cash, debts, repayments
+from playbook.edition import Layer
+from playbook.ledger import BANK, FEES, Ledger, account, suspense
 from playbook.money import Cents
-from playbook.records import ByOrigin, Case, Recovery
-from playbook.waterfall import (
-    CLEARINGHOUSE,
-    Draws,
-    OwnFunds,
-    assessment_room,
-    deposit_room,
-    meet_from_own,
-    meet_from_shared,
-    pay_back,
-    total,
-)
+from playbook.records import Case, Recovery, added
+from playbook.waterfall import CLEARINGHOUSE, Draws, assessment_room, deposit_room, meet_from_shared, total
 
-OWN_LAYERS: tuple[Layer, ...] = ("customer_margin", *get_args(OwnLayer))
-
-
-def own_funds(ledger: Ledger, case: Case, loss: ByOrigin) -> OwnFunds:
-    """What the defaulter's own funds would do for `loss`, as if nothing had been drawn yet."""
-    funds = {layer: ledger.fund(case.member, layer) + case.own.get(layer, 0) for layer in OWN_LAYERS}
-    funds["excess"] -= case.gains.house
-    funds["customer_margin"] -= case.gains.customer
-    return meet_from_own(loss.house, loss.customer, funds, ledger.edition(case).layers)
+ROUNDS = 50
+"""Defaulters that bore each other's losses can pass a few cents round for ever. What is left then waits for a gate."""
 
 
 def room(ledger: Ledger, case: Case) -> Draws:
-    """What each shared layer can still give this default, in the order of the waterfall."""
+    """What each shared layer can still give, in the waterfall's order. Limits apply to what is borne now."""
     edition, period = ledger.edition(case), ledger.periods[case.period]
-    in_period = [each.shared for each in ledger.cases.values() if each.period == case.period]
+    in_period = [each for each in ledger.cases.values() if each.period == case.period]
     assessed: Counter[str] = Counter()
-    for shared in in_period:
-        assessed.update(shared.get("assessments", {}))
+    for each in in_period:
+        assessed.update(each.bears("assessments"))
     survivors = {m: member for m, member in ledger.survivors().items() if m in case.requirements}
     rooms: Draws = {}
     for layer in edition.layers.shared:
-        drawn = case.shared.get(layer, {})
+        drawn = case.bears(layer)
         if layer == "survivors_gf":
             rooms[layer] = {
                 m: deposit_room(case.requirements[m], ledger.fund(m, "gf_deposit"), drawn.get(m, 0)) for m in survivors
@@ -62,7 +43,7 @@ def room(ledger: Ledger, case: Case) -> Draws:
         else:
             left = ledger.fund(CLEARINGHOUSE, layer)
             if layer == "contribution" and period.contribution_limit is not None:
-                used = sum(shared.get(layer, {}).get(CLEARINGHOUSE, 0) for shared in in_period)
+                used = sum(each.bears(layer).get(CLEARINGHOUSE, 0) for each in in_period)
                 left = min(left, max(period.contribution_limit - used, 0))
             if layer == "surplus" and case.surplus_refused:
                 left = min(left, case.surplus_approved - drawn.get(CLEARINGHOUSE, 0))
@@ -70,17 +51,14 @@ def room(ledger: Ledger, case: Case) -> Draws:
     return rooms
 
 
-def is_spent(ledger: Ledger, case: Case, origin: Origin) -> bool:
-    """Whether one more cent of loss on this account would find nothing to meet it (§3.9)."""
-    now, more = (own_funds(ledger, case, case.loss.plus(origin, cent)).rest for cent in (0, 1))
-    unmet = now - _borne(case)
-    return more > now and (case.uncovered > 0 or total(room(ledger, case)) <= unmet)
-
-
 def meet(ledger: Ledger, number: str) -> Case:
     """Take the loss as it now stands for confirmed, and meet it. Stops at surplus that the Board has not released."""
     case = ledger.cases[number]
-    ledger.update(number, confirmed=case.loss, met_revision=case.revision)
+    ledger.update(number, confirmed=case.loss, met_revision=case.revision, inherited="")
+    if case.inherited == "out-of-order":
+        _reconcile(ledger, number)
+        misplaced = sum(max(stake, 0) for stake in ledger.cases[number].bears("recovery").values())
+        repayments.give_back(ledger, number, min(misplaced, total(room(ledger, ledger.cases[number]))), revised=True)
     return carry_on(ledger, number)
 
 
@@ -101,50 +79,118 @@ def preview(ledger: Ledger, number: str) -> Ledger:
     return draft
 
 
+def recover(ledger: Ledger, number: str, amount: Cents, source: str = BANK) -> None:
+    """Money from a defaulter joins its estate. What its debt does not need pays its restorations."""
+    case = ledger.cases[number]
+    estate = account(case.member, "estate")
+    ledger.post(source, estate, amount)
+    spare = max(amount - sum(debts.owed(case).values()), 0)
+    for call in list(ledger.calls.values()):
+        if call.member == case.member and call.kind == "restoration" and (paid := min(spare, call.outstanding)):
+            ledger.post(estate, BANK, paid)
+            calls.receive(ledger, call.id, paid, ledger.now)
+            spare -= paid
+    keep_in_line(ledger, number if case.status == "restored" else "")
+
+
+def close_recovery(ledger: Ledger, number: str) -> None:
+    ledger.amend(number, stage="closed")
+    repayments.hand_back(ledger, number)
+    keep_in_line(ledger)
+
+
 def carry_on(ledger: Ledger, number: str) -> Case:
-    case = ledger.update(number, surplus_wanted=0)
-    own = own_funds(ledger, case, case.confirmed)
-    here = suspense(number)
-    for layer in OWN_LAYERS:
-        ledger.post(account(case.member, layer), here, own.drawn.get(layer, 0) - case.own.get(layer, 0))
-    ledger.post(here, account(case.member, "excess"), own.house_gain - case.gains.house)
-    ledger.post(here, account(case.member, "customer_margin"), own.customer_gain - case.gains.customer)
-    case = ledger.update(number, own=own.drawn, gains=ByOrigin(house=own.house_gain, customer=own.customer_gain))
-    difference = own.rest - _borne(case)
-    if difference > 0:
-        _draw(ledger, case, difference)
-    elif difference < 0:
-        _pay_back(ledger, case, -difference)
-    if not ledger.cases[number].surplus_wanted:
-        _settle_debts(ledger, ledger.cases[number], ledger.cases[number].uncovered - case.uncovered)
+    _reconcile(ledger, number)
+    keep_in_line(ledger, number)
     return ledger.cases[number]
 
 
-def _borne(case: Case) -> Cents:
-    return total(case.shared) + case.uncovered - case.overpaid
+def keep_in_line(ledger: Ledger, passed: str = "") -> None:
+    """After any change: a defaulter's money counts as it arrives, and what has its cash is paid out.
+
+    A case that is resolved runs its waterfall again through the gate, unless that is the gate that has just `passed`.
+    """
+    for rounds_left in reversed(range(ROUNDS)):
+        confirmed = (case for case in ledger.defaults() if case.met_revision == case.revision)
+        if not (astray := [case.id for case in confirmed if not debts.is_in_line(ledger, case)]):
+            break
+        for case in (ledger.cases[number] for number in astray):
+            if case.met_revision != case.revision:
+                continue
+            if rounds_left and (case.status == "declared" or case.id == passed):
+                _reconcile(ledger, case.id)
+            else:
+                ledger.update(case.id, revision=case.revision + 1, revised_by="")
+    calls.drop_needless_restorations(ledger)
+    cash.pay(ledger)
 
 
-def _draw(ledger: Ledger, case: Case, rise: Cents) -> None:
+def _reconcile(ledger: Ledger, number: str) -> None:
+    """The defaulter pays first. Others then bear what is left: a rise is drawn from them, and a fall goes back."""
+    case, here = ledger.update(number, surplus_wanted=0), suspense(number)
+    due = debts.reckon(ledger, case)
+    more = {fund: amount - case.bears(fund).get(case.member, 0) for fund, amount in due.drawn.items()}
+    cash.set_off(ledger, case.member, more["estate"] - ledger.fund(case.member, "estate"))
+    for fund, amount in more.items():
+        ledger.post(account(case.member, fund), here, amount)
+        ledger.shift(number, fund, {case.member: amount})
+    ledger.post(here, account(case.member, "excess"), due.gains.house - case.gains.house)
+    ledger.post(here, account(case.member, "customer_margin"), due.gains.customer - case.gains.customer)
+    ledger.post(here, FEES, due.fees - case.fees_taken)
+    ledger.update(number, gains=due.gains, fees_taken=due.fees)
+
+    if (fall := debts.borne_by_others(case) - due.rest) < 0:
+        _draw(ledger, number, -fall)
+    elif fall:
+        paid_in = min(fall, max(more["estate"], 0))
+        repayments.give_back(ledger, number, fall - paid_in, revised=True)
+        repayments.give_back(ledger, number, paid_in, revised=False)
+    if not ledger.cases[number].surplus_wanted:
+        # What its waterfall has raised settles the calls that the member did not pay (§3.8).
+        for call in [each for each in calls.receivables(ledger) if each.joined == number]:
+            calls.settle(ledger, call, call.unpaid)
+
+
+def _draw(ledger: Ledger, number: str, rise: Cents) -> None:
+    if recovery := ledger.open_recovery():
+        # Its own gains, while they wait in the balance, are its money too.
+        waiting = min(
+            -ledger.cases[number].bears("recovery").get(recovery.id, 0), ledger.balance(suspense(recovery.id))
+        )
+        rise -= _call_on(ledger, number, recovery.id, max(min(rise, waiting), 0))
+    case = ledger.cases[number]
     draws = meet_from_shared(rise, room(ledger, case), case.requirements)
-    surplus = sum(each.get("surplus", {}).get(CLEARINGHOUSE, 0) for each in (draws, case.shared))
-    wanted = max(surplus - case.surplus_approved, 0)
-    if wanted:
+    surplus = sum(draws.get("surplus", {}).values()) + sum(case.bears("surplus").values())
+    if wanted := max(surplus - case.surplus_approved, 0):
         layers = list(draws)
         draws = {layer: draws[layer] for layer in layers[: layers.index("surplus")]}
+        ledger.update(number, surplus_wanted=wanted)
     for layer, shares in draws.items():
+        ledger.shift(number, layer, shares)
         if layer == "assessments":
-            calls.levy(ledger, case.id, "assessment", shares)
+            calls.levy(ledger, number, "assessment", shares)
             continue
         for party, amount in shares.items():
-            fund = "gf_deposit" if layer == "survivors_gf" else layer
-            ledger.post(account(party, fund), suspense(case.id), amount)
+            ledger.post(account(party, "gf_deposit" if layer == "survivors_gf" else layer), suspense(number), amount)
     if not ledger.terminated:
-        calls.call_restorations(ledger, case.id, draws.get("survivors_gf", {}))
-    ledger.update(case.id, shared=repayments.merged(case.shared, draws), surplus_wanted=wanted)
+        calls.call_restorations(ledger, number, draws.get("survivors_gf", {}))
     if not wanted and (uncovered := rise - total(draws)):
-        recovery = _recovery_for(ledger, case)
-        ledger.post(suspense(recovery.id), suspense(case.id), uncovered)
-        ledger.update(case.id, uncovered=case.uncovered + uncovered, recovery=recovery.id)
+        _leave_uncovered(ledger, case, uncovered)
+
+
+def _leave_uncovered(ledger: Ledger, case: Case, uncovered: Cents) -> None:
+    recovery = _recovery_for(ledger, case)
+    _call_on(ledger, case.id, recovery.id, uncovered)
+    case = ledger.update(case.id, recovery=recovery.id, spent=True)
+    counted = cash.owed_to_cycles(case) + sum(c.unpaid for c in ledger.calls.values() if c.joined == case.id)
+    outside = min(uncovered, max(case.bears("recovery").get(recovery.id, 0) - counted, 0))
+    ledger.amend(recovery.id, deferred=recovery.deferred + outside, undecided=not recovery.is_cutting)
+
+
+def _call_on(ledger: Ledger, number: str, recovery: str, amount: Cents) -> Cents:
+    ledger.post(suspense(recovery), suspense(number), amount)
+    ledger.shift(number, "recovery", {recovery: amount})
+    return amount
 
 
 def _recovery_for(ledger: Ledger, case: Case) -> Recovery:
@@ -158,43 +204,11 @@ def _recovery_for(ledger: Ledger, case: Case) -> Recovery:
     return recovery
 
 
-def _pay_back(ledger: Ledger, case: Case, fall: Cents) -> None:
-    to_recovery = max(min(fall, case.uncovered, case.uncovered - case.made_good), 0)
-    ledger.post(suspense(case.id), suspense(case.recovery), to_recovery)
-    borne = repayments.merged(case.shared, case.repaid, -1)
-    repaid = pay_back(fall - to_recovery, borne, ledger.edition(case).layers)
-    for layer, shares in repaid.items():
-        if layer == "assessments":
-            assessments = repayments.calls_by_member(ledger, case.id, "assessment")
-            for member, amount in shares.items():
-                calls.reduce(ledger, assessments[member], amount)
-        else:
-            repayments.refill(ledger, suspense(case.id), case.id, layer, shares)
-    overpaid = fall - to_recovery - total(repaid)
-    ledger.post(suspense(case.id), account(case.member, "estate"), overpaid)
-    shared = repayments.merged(case.shared, repaid, -1)
-    ledger.update(case.id, uncovered=case.uncovered - to_recovery, shared=shared, overpaid=case.overpaid + overpaid)
-    if to_recovery and ledger.recoveries[case.recovery].stage == "closed":
-        repayments.reimburse(ledger, case.recovery)
-
-
-def _settle_debts(ledger: Ledger, case: Case, newly_uncovered: Cents) -> None:
-    """What this default's waterfall raised settles the calls that the member did not pay (§3.8)."""
-    if case.loss != case.confirmed:
-        return
-    debts = [call for call in calls.receivables(ledger) if call.joined == case.id]
-    if dishonoured := min(max(newly_uncovered, 0), sum(call.outstanding for call in debts)):
-        recovery = ledger.recoveries[case.recovery]
-        ledger.recoveries[recovery.id] = recovery.but(dishonoured=recovery.dishonoured + dishonoured)
-    for call in debts:
-        calls.settle(ledger, call, call.unpaid)
-
-
 def waterfall(case: Case) -> dict[Layer, Cents]:
-    """What each layer bears."""
+    """What the waterfall took from each layer, before repayments."""
     return {**case.own, **{layer: sum(shares.values()) for layer, shares in case.shared.items()}}
 
 
 def bills(case: Case) -> dict[str, Cents]:
-    """What each surviving member bears."""
+    """What the waterfall took from each surviving member."""
     return added(case.shared.get("survivors_gf", {}), case.shared.get("assessments", {}))

@@ -1,6 +1,5 @@
 """The double-entry ledger, as one transaction sees it. The store loads it, a rule changes it, the store saves it."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -11,13 +10,20 @@ from playbook.edition import Edition
 from playbook.members import Member, Origin
 from playbook.model import Refusal
 from playbook.money import LARGEST_AMOUNT, Cents, pretty
-from playbook.records import Call, Case, LossItem, Period, Recovery, Rules
+from playbook.portfolios import Portfolio
+from playbook.records import Call, Case, LossItem, Payable, Period, Rank, Recovery, Rules, Tranche
+from playbook.records import added as added
 
 BANK = "/bank"
 """The world outside: whatever is paid in comes from here, and whatever is paid out goes here."""
 MARKET = "/market"
 """Those to whom a default's losses are owed."""
 ROUNDING = "/rounding"
+FEES = "/fees"
+OWED = "/collects"
+"""Collects and repayments that wait for their cash."""
+WITHHELD = "/withheld"
+"""Cash in hand that waits for its member to catch up."""
 
 
 def account(party: str, fund: str) -> str:
@@ -43,12 +49,6 @@ class Payout(NamedTuple):
     amount: Cents
 
 
-def added(shares: Mapping[str, Cents], more: Mapping[str, Cents], sign: int = 1) -> dict[str, Cents]:
-    sums = Counter(shares)
-    sums.update({party: sign * amount for party, amount in more.items()})
-    return {party: sums[party] for party in sorted(sums) if sums[party]}
-
-
 @dataclass
 class Ledger:
     now: datetime
@@ -62,6 +62,7 @@ class Ledger:
     balances: dict[str, Cents] = field(default_factory=dict)
     postings: list[Posting] = field(default_factory=list)
     payouts: list[Payout] = field(default_factory=list)
+    payables: dict[str, Payable] = field(default_factory=dict)
 
     def draft(self) -> "Ledger":
         """A copy on which to try something out."""
@@ -78,19 +79,43 @@ class Ledger:
     def post(self, source: str, target: str, amount: Cents) -> None:
         if amount < 0:
             source, target, amount = target, source, -amount
-        if amount:
+        if amount and source != target:
             self.postings.append(Posting(source, target, amount))
             self.balances[source] = self.balance(source) - amount
             self.balances[target] = self.balance(target) + amount
 
+    def owe(self, source: str, amounts: Mapping[str, Cents], case: str, reason: str, in_hand: bool = False) -> None:
+        """Set money aside for each `member/origin`. `cash.pay` sends it when it may."""
+        if amounts := {portfolio: amount for portfolio, amount in amounts.items() if amount}:
+            self.post(source, WITHHELD if in_hand else OWED, sum(amounts.values()))
+            number = f"O-{len(self.payables) + 1:04d}"
+            self.payables[number] = Payable(
+                id=number, case=case, reason=reason, fixed=amounts, amounts=amounts, in_hand=in_hand
+            )
+
+    def send(self, source: str, amounts: Mapping[str, Cents], case: str, reason: str) -> None:
+        """The one way out, for cash in hand. A defaulter's house money goes to its estate; a doubtful one's waits."""
+        failed, behind, withheld = {c.member for c in self.cases.values() if c.in_default}, self.behind(), {}
+        for key, amount in amounts.items():
+            member, purse = Portfolio.parse(key)
+            if purse == "house" and member in failed:
+                self.post(source, account(member, "estate"), amount)
+            elif purse == "house" and member in behind:
+                withheld[key] = amount
+            elif amount:
+                self.post(source, BANK, amount)
+                self.payouts.append(Payout(case, reason, key, amount))
+        self.owe(source, withheld, case, reason, in_hand=True)
+
     def pay_out(self, source: str, portfolio: str, amount: Cents, case: str, reason: str) -> None:
-        """Send money to `member/origin`. What is due to the house of a member in default is held for its estate."""
-        member, _, origin = portfolio.partition("/")
-        if origin == "house" and self.default_of(member):
-            self.post(source, account(member, "estate"), amount)
-        elif amount:
-            self.post(source, BANK, amount)
-            self.payouts.append(Payout(case, reason, portfolio, amount))
+        if amount:
+            self.send(source, {portfolio: amount}, case, reason)
+
+    def behind(self) -> set[str]:
+        """Members with an overdue call, or with a potential default that is not decided."""
+        late = (call for call in self.calls.values() if (call.missed or call.due < self.now) and call.outstanding)
+        doubted = {case.member for case in self.cases.values() if case.status == "potential"}
+        return doubted | {call.member for call in late if call.kind != "guarantee"}
 
     def member(self, member: str) -> Member:
         if member not in self.members:
@@ -110,6 +135,21 @@ class Ledger:
     def update(self, case: str, **changes: object) -> Case:
         self.cases[case] = self.cases[case].but(**changes)
         return self.cases[case]
+
+    def amend(self, recovery: str, **changes: object) -> Recovery:
+        self.recoveries[recovery] = self.recoveries[recovery].but(**changes)
+        return self.recoveries[recovery]
+
+    def shift(
+        self, case: str, rank: Rank, change: Mapping[str, Cents], drawn: Mapping[str, Cents] | None = None
+    ) -> None:
+        """Change who bears a default. `drawn` is the part of the change that the waterfall made: all, unless given."""
+        before = self.cases[case]
+        after = Tranche(
+            bears=added(before.bears(rank), change), drawn=added(before.drawn(rank), change if drawn is None else drawn)
+        )
+        if (after.bears, after.drawn) != (before.bears(rank), before.drawn(rank)):
+            self.update(case, borne={k: v for k, v in (before.borne | {rank: after}).items() if v.bears or v.drawn})
 
     def edition(self, of: Case | Period | Recovery) -> Edition:
         return self.rules[of.rules].edition
@@ -153,6 +193,15 @@ class Ledger:
             revised_by="",
         )
 
+    def add_fee(self, case: str, amount: Cents, cause: str) -> None:
+        """A fee or a fine joins the claim. Once confirmed, it takes what the loss leaves of the house funds (§3.4)."""
+        before = self.cases[case]
+        charged = sum(fee.amount for fee in before.fees)
+        if not 0 <= charged + amount <= LARGEST_AMOUNT:
+            raise Refusal(f"Its fees and fines come to {pretty(charged)}, and cannot be changed by {pretty(amount)}.")
+        fee = LossItem(at=self.now, origin="house", amount=amount, cause=cause, owed_to=FEES)
+        self.update(case, fees=(*before.fees, fee), revision=before.revision + 1, revised_by="")
+
     def check(self) -> None:
         """The accounts agree with the records. The store runs this before it saves anything."""
         touched = {name for posting in self.postings for name in posting[:2]}
@@ -164,3 +213,8 @@ class Ledger:
         for call in self.calls.values():
             if call.outstanding < 0 or (call.is_debt and self.balance(suspense(call.id)) != -call.outstanding):
                 raise ArithmeticError(f"The account of call {call.id} does not show what is outstanding.")
+        for name, in_hand in ((OWED, False), (WITHHELD, True)):
+            if self.balance(name) != sum(
+                sum(p.amounts.values()) for p in self.payables.values() if p.in_hand == in_hand
+            ):
+                raise ArithmeticError(f"The account {name} does not show what is to be paid out.")

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple, Self, cast, get_args
 from playbook.members import Origin
 from playbook.model import Refusal
 
-Purse = Literal[Origin, "guarantor", "voluntary"]
-"""Positions are the house's or the customers'. Money can also be its guarantor's, or a voluntary contribution."""
+Purse = Literal[Origin, "guarantor", "estate", "voluntary"]
+"""Positions are the house's or the customers'. Money can also be its guarantor's or estate's, or given voluntarily."""
 _PURSES = get_args(Purse)
 
 

@@ -1,17 +1,32 @@
-"""What the ledger knows: defaults, calls, cooling-off periods and recoveries."""
+"""What the ledger knows: defaults, calls, cooling-off periods, recoveries and what is still to be paid out."""
 
+from collections import Counter
+from collections.abc import Mapping
 from datetime import date
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
-from pydantic import Field
+from pydantic import Field, computed_field
 
 from playbook.calendar import Instant
-from playbook.edition import Edition, Ground, Layer, SharedLayer
+from playbook.edition import Edition, Ground, Layer, OwnLayer, SharedLayer
 from playbook.members import Origin
 from playbook.model import Frozen, Record
 from playbook.money import Cents, Money
+from playbook.released.records import CaseAsReleased, RecoveryAsReleased
 
 Shares = dict[str, Money]
+Fund = Literal["customer_margin", OwnLayer, "estate"]
+"""What the clearinghouse holds of a defaulter's. The estate takes all house money that comes after the default."""
+Rank = Literal[Fund, SharedLayer, "recovery"]
+"""A place in the list of who bears a default. What no layer meets is put up by a recovery, whose id is the party."""
+OWN_LAYERS: tuple[Literal["customer_margin", OwnLayer], ...] = ("customer_margin", *get_args(OwnLayer))
+SHARED_LAYERS: tuple[SharedLayer, ...] = get_args(SharedLayer)
+
+
+def added(shares: Mapping[str, Cents], more: Mapping[str, Cents], sign: int = 1) -> dict[str, Cents]:
+    sums = Counter(shares)
+    sums.update({party: sign * amount for party, amount in more.items()})
+    return {party: sums[party] for party in sorted(sums) if sums[party]}
 
 
 class ByOrigin(Frozen):
@@ -43,7 +58,16 @@ class LossItem(Frozen):
     owed_to: str
 
 
-class Case(Record):
+class Tranche(Frozen):
+    """One line in the list of who bears a default."""
+
+    bears: Shares = Field(default_factory=dict)
+    """What each party bears now. No rule reads anything else."""
+    drawn: Shares = Field(default_factory=dict)
+    """For the record: what the waterfall took for the loss as confirmed, before money came in to repay it."""
+
+
+class Case(CaseAsReleased):
     """One member's default, from the first doubt to its resolution."""
 
     member: str
@@ -68,28 +92,64 @@ class Case(Record):
     items: tuple[LossItem, ...] = ()
     loss: ByOrigin = Field(default_factory=ByOrigin)
     """The sum of the items. A net gain is negative."""
+    moves: tuple[LossItem, ...] = ()
+    gap: ByOrigin = Field(default_factory=ByOrigin)
+    """The sum of the moves: what its positions lost in haircut cycles after its resources were spent (§3.9)."""
+    fees: tuple[LossItem, ...] = ()
+    """Fees and fines, which nobody else bears (§3.4)."""
     revision: int = 0
     revised_by: str = ""
     confirmed: ByOrigin = Field(default_factory=ByOrigin)
     met_revision: int | None = None
 
-    own: dict[Layer, Money] = Field(default_factory=dict)
+    borne: dict[Rank, Tranche] = Field(default_factory=dict)
+    """Who bears it. Only `Ledger.shift` writes here."""
     gains: ByOrigin = Field(default_factory=ByOrigin)
-    shared: dict[SharedLayer, Shares] = Field(default_factory=dict)
+    """The net gains that are credited to its funds."""
+    cycle_gains: Money = 0
+    """What recoveries have paid to its estate, of its gains in haircut cycles."""
+    fees_taken: Money = 0
+    returned_to_guarantor: Money = 0
+    spent: bool = False
+    """From the moment it leaves a loss uncovered until a repayment reaches its layers (§3.9)."""
     surplus_wanted: Money = 0
     """What the waterfall waits for the Board to release."""
     surplus_approved: Money = 0
     surplus_refused: bool = False
-    uncovered: Money = 0
     recovery: str = ""
-    gap: ByOrigin = Field(default_factory=ByOrigin)
-    """What its positions lost in haircut cycles after its resources were spent (§3.9)."""
+    """The latest recovery that it has called on."""
+    claim_told: Money | None = None
+    """What the defaulter was last told that it owes."""
 
-    repaid: dict[SharedLayer, Shares] = Field(default_factory=dict)
-    made_good: Money = 0
-    """What it has since paid towards its uncovered loss and its gap."""
-    overpaid: Money = 0
-    """Falls in the loss that went to its estate, because others had been repaid already."""
+    def bears(self, rank: Rank) -> Shares:
+        return self.borne[rank].bears if rank in self.borne else {}
+
+    def drawn(self, rank: Rank) -> Shares:
+        return self.borne[rank].drawn if rank in self.borne else {}
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def own(self) -> dict[Layer, Money]:
+        """What each of its own layers gave."""
+        return {f: self.bears(f)[self.member] for f in OWN_LAYERS if self.bears(f)}
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def shared(self) -> dict[SharedLayer, Shares]:
+        """What the waterfall took from others, before repayments."""
+        return {layer: self.drawn(layer) for layer in SHARED_LAYERS if self.drawn(layer)}
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def repaid(self) -> dict[SharedLayer, Shares]:
+        back = {layer: added(drawn, self.bears(layer), -1) for layer, drawn in self.shared.items()}
+        return {layer: shares for layer, shares in back.items() if shares}
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def uncovered(self) -> Money:
+        """What the waterfall left, before any haircut."""
+        return sum(self.drawn("recovery").values())
 
     @property
     def in_default(self) -> bool:
@@ -185,7 +245,7 @@ class TearUp(Frozen):
     """The digest of the table of lots that each account lost."""
 
 
-class Recovery(Record):
+class Recovery(RecoveryAsReleased):
     """The haircut days, tear-ups and reimbursement that follow an uncovered loss (§3.9, §3.10)."""
 
     rules: str
@@ -193,21 +253,49 @@ class Recovery(Record):
     stage: Literal["proposed", "haircuts", "tear-up", "closed"] = "proposed"
     first_day: date | None = None
     days: int = 0
+    """The length of its latest window."""
+    round: int = 1
+    """How often it has gone to the deciding body for haircuts."""
+    earlier: int = 0
+    """How many of its cycles were held in windows before that one."""
+    undecided: bool = False
+    """A loss became uncovered with no cycle left to take it, and the deciding body has not seen it."""
     bankruptcy: bool = False
     cycles: tuple[Cycle, ...] = ()
     voluntary: Shares = Field(default_factory=dict)
     paybacks: Shares = Field(default_factory=dict)
     """Collects on closed positions, for the next cycle."""
-    owed: tuple[Shares, ...] = ()
-    """Collects that wait for cash, in the order in which they are paid."""
-    dishonoured: Money = 0
-    """Calls that were counted, and that neither the member nor its waterfall met."""
     tranches: tuple[Shares, ...] = ()
-    """Each day's haircuts and voluntary contributions, as far as they are not repaid."""
+    """Who bears what it has put up: each day's haircuts and voluntary contributions, as far as they are not repaid."""
+    deferred: Money = 0
+    """The part of a balance below zero that is owed outside the cycles, and so holds back no collect."""
+    odd_cents: Money = 0
+    """What its cycles lack because each account is rounded by itself."""
     tear_ups: tuple[TearUp, ...] = ()
     reimbursed: Shares = Field(default_factory=dict)
 
+    @property
+    def days_held(self) -> int:
+        """Of its latest window."""
+        return len(self.cycles) - self.earlier
+
+    @property
+    def is_cutting(self) -> bool:
+        """Whether a cycle is still to come."""
+        return self.stage == "haircuts" and self.days_held < self.days
+
     def takes(self, day: date) -> bool:
         """Whether the settlement of `day` is a haircut cycle."""
-        running = self.stage == "haircuts" and len(self.cycles) < self.days
-        return running and self.first_day is not None and day >= self.first_day
+        return self.is_cutting and self.first_day is not None and day >= self.first_day
+
+
+class Payable(Record):
+    """Money that is owed to portfolios."""
+
+    case: str
+    reason: str
+    fixed: Shares
+    amounts: Shares
+    """What is left of that."""
+    in_hand: bool = False
+    """The cash is there, and is withheld from members that are behind."""

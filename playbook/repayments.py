@@ -1,146 +1,186 @@
-"""Money going back in reverse order: reimbursement after haircuts, and recoveries from a defaulter (§3.9)."""
+"""Last in, first out: the one order in which money goes back, whatever has lowered the debt (§3.6, §3.9)."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Mapping
 
 from playbook import calls
 from playbook.edition import SharedLayer
-from playbook.ledger import BANK, Ledger, account, added, suspense
+from playbook.ledger import ROUNDING, Ledger, account, suspense
 from playbook.money import Cents, pro_rata
-from playbook.records import Call
-from playbook.waterfall import Draws
+from playbook.portfolios import Portfolio
+from playbook.records import Case, added
+from playbook.waterfall import CLEARINGHOUSE
+
+REIMBURSEMENT = "Reimbursement"
+OF_MEMBERS: tuple[SharedLayer, ...] = ("assessments", "survivors_gf")
+OF_CLEARINGHOUSE: tuple[SharedLayer, ...] = ("surplus", "parent_commitment", "contribution")
 
 
-def merged(draws: Draws, more: Draws, sign: int = 1) -> Draws:
-    sums = {layer: added(draws.get(layer, {}), more.get(layer, {}), sign) for layer in draws | more}
-    return {layer: shares for layer, shares in sums.items() if shares}
+def give_back(ledger: Ledger, number: str, amount: Cents, revised: bool) -> None:
+    """What is uncovered; then haircuts, from the latest day; then the shared layers in reverse.
+
+    The order is the same whether the loss was `revised` or money came in. Only the record differs.
+    """
+    for uncovered_only in (True, False):
+        for recovery in reversed(list(ledger.recoveries)):
+            due = _due_to(ledger, ledger.cases[number], recovery)
+            most = min(amount, due, max(-ledger.balance(suspense(recovery)), 0) if uncovered_only else due)
+            _repay_recovery(ledger, number, recovery, most, revised)
+            amount -= most
+    for layer in reversed(ledger.edition(ledger.cases[number]).layers.shared):
+        amount -= sum(_repay_layer(ledger, number, layer, amount, revised).values())
 
 
-def calls_by_member(ledger: Ledger, case: str, kind: calls.Kind) -> dict[str, list[Call]]:
-    found = defaultdict(list)
-    for call in ledger.calls.values():
-        if call.case == case and call.kind == kind:
-            found[call.member].append(call)
-    return found
+def _due_to(ledger: Ledger, case: Case, number: str) -> Cents:
+    """What a recovery has put up for a default. Haircuts that its gains will repay at the window's end still stand."""
+    recovery, here = ledger.recoveries[number], suspense(number)
+    gained = -sum(min(move.amount, 0) for move in case.moves if move.owed_to == here)
+    waiting = min(gained, ledger.balance(here), standing(ledger, number)) if recovery.stage != "closed" else 0
+    return max(case.bears("recovery").get(number, 0), 0) + max(waiting, 0)
 
 
-def refill(ledger: Ledger, source: str, case: str, layer: SharedLayer, shares: Mapping[str, Cents]) -> None:
-    """Put money back into a prefunded layer. A deposit that is refilled needs that much less restoring."""
-    restorations = calls_by_member(ledger, case, "restoration")
-    for party, amount in shares.items():
-        if layer != "survivors_gf":
-            ledger.post(source, account(party, layer), amount)
-        elif ledger.terminated:
-            ledger.pay_out(source, f"{party}/house", amount, case, "Deposits repaid")
-        else:
-            ledger.post(source, account(party, "gf_deposit"), amount)
-            calls.reduce(ledger, restorations[party], amount)
+def standing(ledger: Ledger, recovery: str) -> Cents:
+    """Its haircuts and voluntary contributions that are not repaid."""
+    return sum(sum(tranche.values()) for tranche in ledger.recoveries[recovery].tranches)
 
 
-def _repay_layer(ledger: Ledger, source: str, number: str, layer: SharedLayer, most: Cents) -> dict[str, Cents]:
-    """Repay up to `most` of one layer of a default, and nobody more than it really paid."""
-    case = ledger.cases[number]
-    paid = case.shared.get(layer, {})
-    if layer == "assessments":
-        paid = {m: sum(call.paid for call in its) for m, its in calls_by_member(ledger, number, "assessment").items()}
-    due = added(paid, case.repaid.get(layer, {}), -1)
-    shares = pro_rata(most, due, due)
-    restorations = calls_by_member(ledger, number, "restoration")
-    for party, amount in shares.items():
-        if layer not in ("assessments", "survivors_gf"):
-            ledger.post(source, account(party, layer), amount)
-            continue
-        # What a member has not yet restored goes back into its deposit, and is no longer called.
-        for call in restorations[party] if layer == "survivors_gf" else ():
-            restored = min(amount, call.outstanding)
-            ledger.post(source, account(party, "gf_deposit"), restored)
-            ledger.calls[call.id] = call.but(waived=call.waived + restored)
-            amount -= restored
-        ledger.pay_out(source, f"{party}/house", amount, number, "Reimbursement")
-    ledger.update(number, repaid=merged(case.repaid, {layer: shares}))
-    return shares
+def cuts(ledger: Ledger) -> dict[str, Cents]:
+    """The same for all recoveries, by portfolio."""
+    sums: Counter[str] = Counter()
+    for recovery in ledger.recoveries.values():
+        for tranche in recovery.tranches:
+            sums.update(tranche)
+    return sums
 
 
-def _repay_haircuts(ledger: Ledger, number: str, most: Cents) -> dict[str, Cents]:
-    recovery = ledger.recoveries[number]
-    tranches = list(recovery.tranches)
-    repaid: dict[str, Cents] = {}
+def _repay_recovery(ledger: Ledger, number: str, recovery: str, amount: Cents, revised: bool) -> None:
+    if not amount:
+        return
+    case, here = ledger.cases[number], suspense(recovery)
+    undrawn = min(amount, case.drawn("recovery").get(recovery, 0)) if revised else 0
+    stake = case.bears("recovery").get(recovery, 0)
+    ledger.post(suspense(number), here, amount)
+    ledger.shift(number, "recovery", {recovery: -amount}, {recovery: -undrawn})
+    own = {Portfolio(case.member, purse).key for purse in ("house", "voluntary")} if case.in_default else set()
+    _repay_haircuts(ledger, recovery, min(amount, max(ledger.balance(here), 0)), own, max(stake - amount, 0))
+    if ledger.recoveries[recovery].stage == "closed":
+        _pass_on(ledger, recovery)
+
+
+def _repay_haircuts(ledger: Ledger, number: str, cash: Cents, own: set[str] | None = None, stake: Cents = 0) -> None:
+    """Each day in full before the one before it, and pro rata within a day.
+
+    A defaulter can have been cut before it failed. Its `own` part of a repayment comes straight back for its `stake`,
+    so it takes none of the cash.
+    """
+    tranches, repaid = list(ledger.recoveries[number].tranches), Counter[str]()
     for day in reversed(range(len(tranches))):
-        shares = pro_rata(most - sum(repaid.values()), tranches[day], tranches[day])
-        tranches[day] = added(tranches[day], shares, -1)
-        repaid = added(repaid, shares)
-    for portfolio, amount in repaid.items():
-        payee = portfolio.replace("/voluntary", "/house")
-        ledger.pay_out(suspense(number), payee, amount, number, "Reimbursement")
-    ledger.recoveries[number] = recovery.but(tranches=tuple(tranches))
-    return repaid
+        tranche = tranches[day]
+        whole, others = sum(tranche.values()), sum(cut for key, cut in tranche.items() if key not in (own or ()))
+        reach = min(cash * whole // others if others else whole, cash + stake) if cash else 0
+        shares = pro_rata(reach, tranche, tranche)
+        comes_back = min(sum(shares.get(key, 0) for key in own or ()), stake)
+        cash, stake = cash - sum(shares.values()) + comes_back, stake - comes_back
+        tranches[day] = added(tranche, shares, -1)
+        for key, amount in shares.items():
+            member, purse = Portfolio.parse(key)
+            repaid[Portfolio(member, "customer" if purse == "customer" else "house").key] += amount
+    if repaid:
+        ledger.amend(number, tranches=tuple(tranches))
+        ledger.owe(suspense(number), repaid, number, REIMBURSEMENT)
+        _note_reimbursed(ledger, number, repaid)
 
 
 def _note_reimbursed(ledger: Ledger, number: str, shares: Mapping[str, Cents]) -> None:
-    by_member: dict[str, Cents] = defaultdict(int)
+    reimbursed = Counter(ledger.recoveries[number].reimbursed)
     for party, amount in shares.items():
-        by_member[party.partition("/")[0]] += amount
-    by_member.pop("", None)
-    recovery = ledger.recoveries[number]
-    ledger.recoveries[number] = recovery.but(reimbursed=added(recovery.reimbursed, by_member))
+        if party != CLEARINGHOUSE:
+            reimbursed[Portfolio.parse(party).member] += amount
+    ledger.amend(number, reimbursed=added({}, reimbursed))
 
 
-def reimburse(ledger: Ledger, number: str) -> None:
-    """Hand back a recovery's positive balance, each tranche in full before the next."""
+def _repay_layer(ledger: Ledger, number: str, layer: SharedLayer, most: Cents, revised: bool) -> dict[str, Cents]:
+    """Pro rata by what each party bears, paid or not."""
+    bears, here = ledger.cases[number].bears(layer), suspense(number)
+    if not (shares := pro_rata(most, bears, bears) if most else {}):
+        return {}
+    cash, cancelled = {}, {}
+    if layer == "assessments":
+        assessments = calls.by_member(ledger, number, "assessment")
+        cancelled = {member: calls.cancel(ledger, assessments[member], amount) for member, amount in shares.items()}
+        cash = added(shares, cancelled, -1)
+        for member, amount in cash.items() if revised else ():
+            calls.strike(ledger, assessments[member], amount)
+    elif layer == "survivors_gf":
+        cash = _refill_deposits(ledger, number, shares, revised)
+    else:
+        ledger.post(here, account(CLEARINGHOUSE, layer), shares[CLEARINGHOUSE])
+    reason = "Overpayments returned" if revised else REIMBURSEMENT
+    ledger.owe(here, {Portfolio(member).key: amount for member, amount in cash.items()}, number, reason)
+    ledger.shift(number, layer, added({}, shares, -1), added({}, shares if revised else cancelled, -1))
+    ledger.update(number, spent=False)
+    return shares
+
+
+def _refill_deposits(ledger: Ledger, number: str, shares: dict[str, Cents], revised: bool) -> dict[str, Cents]:
+    """What a member has not restored goes back into its deposit, and is no longer called. Gives the rest, for cash."""
+    restorations, cash = calls.by_member(ledger, number, "restoration"), {}
+    released = ledger.survivors() if ledger.terminated else {}
+    for member, amount in shares.items():
+        lacking = max(ledger.members[member].gf_requirement - ledger.fund(member, "gf_deposit"), 0)
+        if member in released:
+            cash[member] = amount
+        elif revised:
+            its = restorations[member]
+            cash[member] = calls.strike(ledger, its, amount - calls.cancel(ledger, its, amount))
+        else:
+            cash[member] = max(amount - lacking, 0)
+        ledger.post(suspense(number), account(member, "gf_deposit"), amount - cash[member])
+    calls.drop_needless_restorations(ledger)
+    return cash
+
+
+def hand_back(ledger: Ledger, number: str) -> None:
+    """At its end, a recovery's positive balance goes back to members, then to the clearinghouse, then to estates."""
     here = suspense(number)
 
     def left() -> Cents:
         return max(ledger.balance(here), 0)
 
-    _note_reimbursed(ledger, number, _repay_haircuts(ledger, number, left()))
-    latest_first = [case for case in reversed(ledger.defaults()) if case.in_default]
-    of_members: tuple[SharedLayer, ...] = ("assessments", "survivors_gf")
-    of_clearinghouse: tuple[SharedLayer, ...] = ("surplus", "parent_commitment", "contribution")
-    for layers in (of_members, of_clearinghouse):
+    _repay_haircuts(ledger, number, left())
+    latest_first = [c.id for c in reversed(ledger.defaults()) if c.in_default or number in c.bears("recovery")]
+    for case in latest_first:
+        stakes = ledger.cases[case].bears("recovery")
+        in_other_windows = sum(max(stake, 0) for stake in stakes.values())
+        _credit_estate(ledger, case, number, min(left(), -min(stakes.get(number, 0), 0), in_other_windows))
+    for layers in (OF_MEMBERS, OF_CLEARINGHOUSE):
         for case in latest_first:
             for layer in layers:
-                _note_reimbursed(ledger, number, _repay_layer(ledger, here, case.id, layer, left()))
-    own = [case for case in ledger.defaults() if case.recovery == number] or ledger.defaults()
-    gains = {case.member: -case.gap.total for case in own if case.gap.total < 0} or {own[-1].member: 1}
-    for member, amount in pro_rata(left(), gains).items():
-        ledger.post(here, account(member, "estate"), amount)
+                amount = min(left(), sum(ledger.cases[case].bears(layer).values()))
+                ledger.post(here, suspense(case), amount)
+                ledger.shift(case, "recovery", {number: amount}, {})
+                before = ledger.cases[case].repaid.get(layer, {}) if amount else {}
+                if _repay_layer(ledger, case, layer, amount, revised=False):
+                    _note_reimbursed(ledger, number, added(ledger.cases[case].repaid.get(layer, {}), before, -1))
+    _pass_on(ledger, number)
 
 
-def recover(ledger: Ledger, number: str, amount: Cents) -> None:
-    """Money from the defaulter goes back through every layer that others bore, the last first. The rest is its own."""
-    case = ledger.cases[number]
-    estate = account(case.member, "estate")
-    ledger.post(BANK, estate, amount)
-    if case.recovery:
-        recovery, here = ledger.recoveries[case.recovery], suspense(case.recovery)
-        wanting = sum(sum(tranche.values()) for tranche in recovery.tranches) - ledger.balance(here)
-        made_good = max(min(amount, wanting, case.uncovered + case.gap.total - case.made_good), 0)
-        ledger.post(estate, here, made_good)
-        ledger.update(number, made_good=case.made_good + made_good)
-        amount -= made_good
-        spare = ledger.balance(here) if recovery.stage == "closed" or amount else 0
-        _note_reimbursed(ledger, recovery.id, _repay_haircuts(ledger, recovery.id, max(spare, 0)))
-    for layer in reversed(ledger.edition(case).layers.shared):
-        if layer == "assessments":
-            amount -= _cancel_assessments(ledger, number, amount)
-        amount -= sum(_repay_layer(ledger, estate, number, layer, amount).values())
-    for call in list(ledger.calls.values()):
-        if call.member == case.member and call.kind == "restoration" and (paid := min(amount, call.outstanding)):
-            ledger.post(estate, BANK, paid)
-            calls.receive(ledger, call.id, paid, ledger.now)
-            amount -= paid
+def _pass_on(ledger: Ledger, number: str) -> None:
+    """Money for what another defaulter's gain has repaid already goes on to that other default."""
+    here, recovery = suspense(number), ledger.recoveries[number]
+    stakes = {case.id: case.bears("recovery").get(number, 0) for case in ledger.cases.values()}
+    if recovery.odd_cents > 0 and max(stakes.values()) <= 0:
+        ledger.post(ROUNDING, here, recovery.odd_cents)
+        ledger.amend(number, odd_cents=0)
+    _repay_haircuts(ledger, number, max(ledger.balance(here), 0))
+    credits = {case: -stake for case, stake in stakes.items() if stake < 0}
+    for case, amount in pro_rata(max(ledger.balance(here), 0), credits, credits).items():
+        _credit_estate(ledger, case, number, amount)
+    ledger.post(here, ROUNDING, max(ledger.balance(here), 0))
 
 
-def _cancel_assessments(ledger: Ledger, number: str, most: Cents) -> Cents:
-    """Assessments that are still to be paid are the last thing that members bear, so they are the first to go."""
-    case = ledger.cases[number]
-    running = {c.id: c.outstanding for c in calls.receivables(ledger) if c.case == number and not c.joined}
-    cancelled: dict[str, Cents] = {}
-    for reference, amount in pro_rata(most, running, running).items():
-        call = ledger.calls[reference]
-        ledger.post(account(case.member, "estate"), suspense(number), amount)
-        calls.reduce(ledger, [call], amount)
-        cancelled = added(cancelled, {call.member: amount})
-    shared = merged(case.shared, {"assessments": cancelled}, -1)
-    ledger.update(number, shared=shared, overpaid=case.overpaid - sum(cancelled.values()))
-    return sum(cancelled.values())
+def _credit_estate(ledger: Ledger, number: str, recovery: str, amount: Cents) -> None:
+    if amount:
+        case = ledger.update(number, cycle_gains=ledger.cases[number].cycle_gains + amount)
+        ledger.post(suspense(recovery), account(case.member, "estate"), amount)
+        ledger.shift(number, "recovery", {recovery: amount}, {})

@@ -1,5 +1,6 @@
 """Who loses which lots in a tear-up, and what a full one ends (§3.10)."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Annotated
 
@@ -7,11 +8,12 @@ import polars as pl
 from pydantic import Field
 
 from playbook.books import POSITIONS
-from playbook.ledger import Ledger, account
-from playbook.members import Id
+from playbook.ledger import WITHHELD, Ledger, account
+from playbook.members import Id, Origin
 from playbook.model import Frozen
 from playbook.money import pro_rata
-from playbook.positions import ACCOUNT, Portfolio, closing, held_by, margined, net_by_symbol
+from playbook.portfolios import Portfolio
+from playbook.positions import ACCOUNT, closing, held_by, margined, net_by_symbol
 from playbook.pro_rata_tables import pro_rata_within
 
 
@@ -26,7 +28,7 @@ class Offer(Frozen):
     """The record of the customer's consent, for a customer's account."""
 
 
-def opposite(positions: pl.DataFrame, in_default: Collection[Portfolio], net: dict[str, int]) -> pl.DataFrame:
+def opposite(positions: pl.DataFrame, in_default: Collection[tuple[str, Origin]], net: dict[str, int]) -> pl.DataFrame:
     """Each account that is not in default and is on the other side of `net`, with its lots."""
     side = pl.col("symbol").replace_strict({s: 1 if q < 0 else -1 for s, q in net.items()}, return_dtype=pl.Int64)
     accounts = (
@@ -45,7 +47,7 @@ def opposite(positions: pl.DataFrame, in_default: Collection[Portfolio], net: di
 
 def tear_up(
     positions: pl.DataFrame,
-    in_default: Collection[Portfolio],
+    in_default: Collection[tuple[str, Origin]],
     offers: Sequence[Offer] = (),
     symbols: Collection[str] | None = None,
     compulsory: bool = True,
@@ -90,10 +92,12 @@ def release_collateral(ledger: Ledger, recovery: str) -> None:
         if call.kind == "restoration" and call.member in survivors and call.outstanding:
             ledger.calls[call.id] = call.but(waived=call.waived + call.outstanding)
     in_default = ledger.portfolios_in_default()
+    released: Counter[str] = Counter()
     for member in ledger.members.values():
         house = ("house_margin", "excess", "other_assets", "gf_deposit") if member.id in survivors else ()
         customer = ("customer_margin",) if member.fcm and (member.id, "customer") not in in_default else ()
-        for origin, funds in (("house", house), ("customer", customer)):
-            for fund in funds:
-                held = ledger.fund(member.id, fund)
-                ledger.pay_out(account(member.id, fund), f"{member.id}/{origin}", held, recovery, "Collateral released")
+        for fund in (*house, *customer):
+            held = ledger.fund(member.id, fund)
+            ledger.post(account(member.id, fund), WITHHELD, held)
+            released[Portfolio(member.id, "house" if fund in house else "customer").key] += held
+    ledger.send(WITHHELD, released, recovery, "Collateral released")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from playbook.edition import AssessmentCaps, Layer, Layers, SharedLayer
 from playbook.money import Cents, pro_rata
+from playbook.records import added
 
 CLEARINGHOUSE = "/clearinghouse"
 """The party that bears the clearinghouse's layers. No member's id holds a slash."""
@@ -67,14 +68,9 @@ def meet_from_shared(loss: Cents, room: Draws, requirements: Mapping[str, Cents]
     return draws
 
 
-def pay_back(amount: Cents, borne: Draws, layers: Layers) -> Draws:
-    """Return `amount` in reverse order, pro rata by what each party bore."""
-    repaid: Draws = {}
-    for layer in reversed(layers.shared):
-        if shares := pro_rata(amount, borne.get(layer, {}), borne.get(layer, {})):
-            repaid[layer] = shares
-            amount -= sum(shares.values())
-    return repaid
+def merged(draws: Draws, more: Draws, sign: int = 1) -> Draws:
+    sums = {layer: added(draws.get(layer, {}), more.get(layer, {}), sign) for layer in draws | more}
+    return {layer: shares for layer, shares in sums.items() if shares}
 
 
 def total(draws: Draws) -> Cents:

@@ -42,6 +42,8 @@ class Book(Record):
     positions: str = ""
     extract: bool = False
     loaded_at: Instant | None = None
+    priced_on: date | None = None
+    """The Business Day whose settlement gave the contracts' prices."""
 
 
 class Notice(Record):

@@ -8,22 +8,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import polars as pl
 import sqlalchemy as sa
 from pydantic import JsonValue, ValidationError
 from pydantic_core import to_jsonable_python
 
+from playbook import laws
 from playbook.books import POSITIONS
 from playbook.calendar import chicago
 from playbook.gates import Electorate
 from playbook.ledger import Ledger
 from playbook.members import Member
 from playbook.model import Record, Refusal
-from playbook.money import Cents, plain, pretty
+from playbook.money import Cents, cents, plain, pretty
 from playbook.positions import Portfolio, margined
-from playbook.records import Call, Case, Period, Recovery, Rules
+from playbook.records import Call, Case, Payable, Period, Recovery, Rules
+from playbook.released.ledger import adopt
 from playbook.roster import Person
 from store import schema
 from store.cache import BALANCES, Cache, R
@@ -137,7 +139,7 @@ class Transaction:
 
     @cached_property
     def ledger(self) -> Ledger:
-        return Ledger(
+        ledger = Ledger(
             now=self.now,
             calendar=self.realm.policy.calendar,
             rules=self.all(Rules),
@@ -147,7 +149,18 @@ class Transaction:
             periods=self.all(Period),
             recoveries=self.all(Recovery),
             balances=dict(self._cache.balances(self.connection, self.version)),
+            payables=self.all(Payable),
         )
+        if any(case.inherited == "unread" for case in ledger.cases.values()):
+            adopt(ledger, self._recovered())
+        return ledger
+
+    def _recovered(self) -> dict[str, Cents]:
+        """What each case has received from its defaulter, which 0.1.0 kept in the journal alone."""
+        sums: dict[str, Cents] = defaultdict(int)
+        for entry in self.entries("claim.recovered"):
+            sums[entry.case] += cents(cast(dict[str, str], entry.data["action"])["amount"])
+        return sums
 
     @property
     def electorate(self) -> Electorate:
@@ -223,6 +236,11 @@ class Transaction:
     def journal(self, after: int = 0, case: str | None = None) -> list[Entry]:
         return [Entry.model_validate_json(line) for line in self.lines(after, case)]
 
+    def entries(self, event: str) -> list[Entry]:
+        journal = schema.journal.c
+        lines = self.connection.scalars(sa.select(journal.line).where(journal.event == event).order_by(journal.seq))
+        return [Entry.model_validate_json(line) for line in lines]
+
     def answered(self, key: str) -> tuple[JsonValue] | None:
         """What the step with this key answered, if it has run."""
         result = self.connection.scalar(_RESULT, {"key": key})
@@ -243,7 +261,7 @@ class Transaction:
         if not (changes or postings or self._entries):
             return
         if postings:
-            self.ledger.check()
+            laws.check(self.ledger)
             if not self._entries:
                 raise ArithmeticError("Money cannot move without a journal entry.")
             moves = tuple((source, target, plain(cents)) for source, target, cents in postings)

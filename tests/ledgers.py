@@ -1,10 +1,10 @@
 """A ledger in memory, for the rules alone."""
 
-from playbook import defaults, funds
+from playbook import defaults, funds, laws
 from playbook.calendar import Calendar, chicago
 from playbook.ledger import BANK, Ledger, account
 from playbook.members import Member
-from playbook.records import ByOrigin, Rules
+from playbook.records import OWN_LAYERS, ByOrigin, Rules
 from playbook.waterfall import CLEARINGHOUSE
 from store.editions import load_edition
 
@@ -17,7 +17,7 @@ def ledger_of(members, **clearinghouse):
     for name, fields in members.items():
         member = Member(id=name, **(fields if isinstance(fields, dict) else {"gf_requirement": fields}))
         ledger.members[name] = member
-        for fund in funds.OWN_LAYERS:
+        for fund in OWN_LAYERS:
             ledger.post(BANK, account(name, fund), getattr(member, fund))
     for fund, amount in clearinghouse.items():
         ledger.post(BANK, account(CLEARINGHOUSE, fund), amount)
@@ -27,7 +27,7 @@ def ledger_of(members, **clearinghouse):
 def met(ledger, case, surplus=True):
     if funds.meet(ledger, case).surplus_wanted:
         funds.decide_surplus(ledger, case, surplus)
-    ledger.check()
+    laws.check(ledger)
     return ledger.cases[case]
 
 

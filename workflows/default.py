@@ -19,7 +19,10 @@ class Default(Procedure):
         await self._apply_funds()
         await self.step(resolution.state_claim)
         await meanwhile(self._follow_the_loss(), review_open_positions(self), contained, collected)
-        return await self.finish(await self.step(resolution.await_resolution))
+        status = await self.step(resolution.await_resolution)
+        if workflow.patched("late-money"):
+            await self._follow_late_money()
+        return await self.finish(status)
 
     async def _declare(self) -> bool:
         consulted = meanwhile(self._consult_dmc())
@@ -58,4 +61,9 @@ class Default(Procedure):
 
     async def _follow_the_loss(self) -> None:
         while await self.step(funds.await_revision):
+            await self._apply_funds()
+
+    async def _follow_late_money(self) -> None:
+        """Money that reaches a resolved case starts this workflow again. Each run catches up, and then looks afresh."""
+        while await self.timer("late calls fall due", funds.await_late_money, workflow.info().run_id):
             await self._apply_funds()

@@ -11,6 +11,13 @@ class Recovery(Procedure):
     @workflow.run
     async def run(self) -> None:
         collected = meanwhile(self.timer("the calls fall due", calls.collect_calls))
+        await self._recover()
+        while await self.step(haircuts.reimburse_members):  # A later loss sends it back to haircuts.
+            await self._recover()
+        await collected
+        await self.finish(None)
+
+    async def _recover(self) -> None:
         await self.step(haircuts.await_whole_book)
         decision = await self.gate("haircuts", haircuts.approve_haircuts)
         if decision == "approved":
@@ -18,9 +25,6 @@ class Recovery(Procedure):
         if decision != "needless":
             await self._tear_up()
         await self.step(haircuts.await_payments)
-        await self.step(haircuts.reimburse_members)
-        await collected
-        await self.finish(None)
 
     async def _haircut_days(self) -> None:
         while await self.step(haircuts.run_haircut_cycle):

@@ -9,6 +9,7 @@ from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
 from activities.mechanisms import tasks
 from activities.mechanisms.actions import Action, Done, Remark, Text
 from activities.mechanisms.steps import Step
+from activities.settlement import portable_margin
 from playbook.calendar import spoken
 from playbook.close_out.legs import Port, Transfer
 from playbook.close_out.trades import cost_at, handed_over, ported
@@ -47,6 +48,8 @@ def port_customers(desk: Desk, leg: Port, step: Step) -> Result:
     whole = tx.ledger.fund(case.member, "customer_margin")
     if (margin := whole if leg.margin is None else leg.margin) > whole:
         raise Refusal(f"{case.member} has only {tx.money(whole)} of customer margin.")
+    left_behind = max(margin - portable_margin(tx, case.member), 0)
+    margin -= left_behind
     if held.is_empty() and not margin:
         return NOTHING
     desk.check_taker(leg.to, lots := net_by_symbol(held), "customer")
@@ -56,6 +59,7 @@ def port_customers(desk: Desk, leg: Port, step: Step) -> Result:
     desk.book(f"Porting to {leg.to}", [ported(held, tx.positions, leg.to)])
     tx.ledger.post(account(case.member, "customer_margin"), account(leg.to, "customer_margin"), margin)
     summary = f"{tx.money(margin)} of customer margin goes to {leg.to}"
+    summary += f". {tx.money(left_behind)} stays behind, for what the customers owe" if left_behind else ""
     tx.note("close-out.ported", "3.4", case.id, summary, to=leg.to, margin=plain(margin))
     return DONE
 

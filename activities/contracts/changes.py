@@ -7,10 +7,11 @@ import polars as pl
 
 from activities.close_out.booking import report_swaps
 from activities.contracts.watch import open_defaults
+from activities.settlement import EventCash
 from playbook import haircuts
 from playbook.books import POSITIONS
 from playbook.contracts import Contract
-from playbook.ledger import MARKET, added, suspense
+from playbook.ledger import MARKET, suspense
 from playbook.money import plain_shares
 from playbook.portfolios import Portfolio
 from playbook.positions import gain_per_lot, gains
@@ -45,25 +46,31 @@ def apply_to_book(tx: Transaction, record: str, event: str, what: str, rule: Cal
     after = change.applied_to(apart).with_columns(account.str.strip_suffix(APART))
     book = tx.put(tx.book.but(positions=tx.snapshot(after)))
     fcms = [member.id for member in tx.ledger.members.values() if member.fcm]
-    cash = haircuts.by_portfolio(change.cash.filter(~account.str.ends_with(APART), pl.col("member").is_in(fcms)))
+    inside = change.cash.filter(~account.str.ends_with(APART), pl.col("member").is_in(fcms))
+    cash = haircuts.by_portfolio(inside)
     tx.note(f"contract.{event}", "3.5", record, what, cash=plain_shares(cash), positions=book.positions)
-    _settle(tx, what, cash, int(change.cash["amount"].sum()) - sum(cash.values()))
+    _settle(tx, what, inside, int(change.cash["amount"].sum()) - sum(cash.values()))
     for case in open_defaults(tx) if change.ends else ():
         report_swaps(tx, case.id, change.positions.filter(~pl.col("collateralized")), case.member)
 
 
-def _settle(tx: Transaction, what: str, cash: dict[str, int], outside: int) -> None:
+def _settle(tx: Transaction, what: str, accounts: pl.DataFrame, outside: int) -> None:
     """Other members' cash is the clearing system's to move, except that in a haircut window it joins the next cycle."""
     ledger, recovery = tx.ledger, tx.ledger.open_recovery()
-    day = ledger.calendar.next_cycle(tx.now)
-    in_window = recovery if recovery and recovery.takes(day) else None
+    day, cash = ledger.calendar.next_cycle(tx.now), haircuts.by_portfolio(accounts)
+    in_window = (
+        recovery
+        if recovery and recovery.takes(day) and day <= haircuts.dates(ledger, recovery, recovery.days)[-1]
+        else None
+    )
     for (member, origin), case in ledger.portfolios_in_default().items():
         if gain := cash.get(Portfolio(member, origin).key, 0):
             summary = f"{what}: its {origin} account {'gains' if gain > 0 else 'loses'} {tx.money(abs(gain))}"
             tx.note("loss.contract-event", "3.5", case, summary)
             if not in_window:
                 ledger.add_loss(case, origin, -gain, what)
-    if in_window:
+    if in_window and (accounts.height or outside):
         others = haircuts.mark(ledger, day, cash)
         ledger.post(suspense(in_window.id), MARKET, outside)
-        tx.put(ledger.recoveries[in_window.id].but(paybacks=added(in_window.paybacks, others)))
+        customers = tx.snapshot(accounts.filter(pl.col("origin") == "customer"))
+        tx.put(EventCash(id=tx.number(EventCash, "X"), day=day, gains=others, customers=customers))

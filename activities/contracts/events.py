@@ -11,6 +11,7 @@ from activities.mechanisms import notices, tasks
 from activities.mechanisms.actions import Action, Done, TableInput, Text
 from activities.mechanisms.answers import EventKey
 from activities.mechanisms.steps import Step, Waiting, step
+from activities.settlement import await_earlier_days
 from playbook.calendar import spoken
 from playbook.contracts import Contract
 from playbook.members import Id, Origin
@@ -65,6 +66,7 @@ def expire_contract(tx: Transaction, step: Step) -> None:
     """Take the final price, and settle the future, or exercise the option or let it lapse."""
     if (happening := tx.get(Happening, step.subject)).done:
         return
+    await_earlier_days(tx)
     if happening.price is not None:
         _expire(tx, happening, happening.price)
         return
@@ -92,6 +94,7 @@ def await_delivery(tx: Transaction, step: Step) -> None:
     symbol = tx.get(Happening, step.subject).event.symbol
     how = f"Use `dmp contract delivery {symbol}`, with a table of the accounts that failed to deliver or pay."
     if not tx.get(Happening, step.subject).done:
+        await_earlier_days(tx)
         tasks.need(tx, step, f"Record the delivery of {symbol}", "3.5", instructions=how, action=RecordDelivery.verb)
 
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from activities.mechanisms.effects import fund_name, moved_funds, name_of, postings_of, standing
-from playbook import defaults
+from playbook import debts, defaults
 from playbook.bands import is_above
 from playbook.calendar import after, day_of, spoken
 from playbook.close_out.trades import Trade
@@ -60,7 +60,7 @@ def _sums(trial: Trial) -> Iterator[Concern]:
             if is_above(payment.amount, unpaid := was.all(Call)[payment.call].unpaid, bands.payment_percent):
                 yield Concern(f"{amount} is more than the {trial.money(unpaid)} that is unpaid on {payment.call}.")
         elif payment.state == "applied" and (case := was.all(Case).get(payment.case)):
-            claim = sum(defaults.claim(was.ledger, case).values())
+            claim = sum(debts.claim(was.ledger, case).values())
             if is_above(payment.amount, claim, bands.recovery_percent):
                 yield Concern(f"{amount} is more than the {trial.money(claim)} that {case.member} owes.")
 

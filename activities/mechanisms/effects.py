@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from typing import Literal, TypeVar
 
-from playbook import haircuts
+from activities.mechanisms.settling import settle
 from playbook.calendar import Calendar, spoken
 from playbook.close_out.trades import Trade
 from playbook.gates import Gate, Table
@@ -72,15 +72,9 @@ class Effect(Frozen):
         return tuple(tables)
 
 
-def release_cash(tx: Transaction) -> None:
-    """Whatever changed the ledger may have put cash in hand for what is owed."""
-    if "ledger" in vars(tx):
-        haircuts.pay_collects(tx.ledger)
-
-
 def tried(tx: Transaction, change: Callable[[Transaction], T]) -> tuple[Trial, T]:
     result = change(trial := Trial(tx))
-    release_cash(trial)
+    settle(trial)
     return trial, result
 
 

@@ -26,6 +26,8 @@ from store.topics import AnyTopic, OfRecord
 from store.transaction import Transaction
 
 POLL = timedelta(minutes=10)
+SLOWEST_POLL = timedelta(minutes=30)
+"""What is very late is asked for less often, so that a day of waiting does not fill a history."""
 CHECKS: dict[str, Callable[[Transaction, Task, Any], Reply]] = {}
 """By the kind of request: takes in a reply, and gives what the task keeps of it. It may refuse the reply."""
 
@@ -111,7 +113,7 @@ def hear_back(tx: Transaction, number: str, reply: Reply | str) -> None:
             )
         return
     if isinstance(reply, NotReady):
-        tx.put(task.but(look_again=tx.now + POLL))
+        tx.put(task.but(look_again=tx.now + min(max(POLL, (tx.now - task.opened_at) / 4), SLOWEST_POLL)))
         return
     if not isinstance(reply, str):
         try:

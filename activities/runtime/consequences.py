@@ -6,8 +6,8 @@ from datetime import datetime
 
 from activities import calls, payouts
 from activities.mechanisms import notices, tasks
-from activities.mechanisms.effects import release_cash
-from activities.runtime import news
+from activities.mechanisms.settling import settle
+from activities.runtime import losses, news
 from activities.upkeep import cash
 from playbook.requests import Deliver
 from store.database import Store
@@ -30,8 +30,9 @@ def transaction(
 def follow(tx: Transaction) -> None:
     cash.take_note(tx)
     tx.actor = "system"
-    release_cash(tx)
+    settle(tx)
     if "ledger" in vars(tx):
+        losses.tell(tx)
         calls.announce(tx)
     payouts.follow(tx)
     _deliver_notices(tx)

@@ -1,6 +1,7 @@
 """Loading the books. Changed books are a new snapshot, and the ledger posts the difference."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated
 
 import polars as pl
@@ -9,8 +10,8 @@ from pydantic import Field
 from activities.mechanisms.actions import Action, Done, TableInput, Text
 from activities.upkeep import doubts
 from playbook.books import Books
+from playbook.contracts import Contract
 from playbook.edition import Edition
-from playbook.funds import OWN_LAYERS
 from playbook.ledger import BANK, account
 from playbook.members import Clearinghouse, Member
 from playbook.model import Refusal
@@ -18,17 +19,24 @@ from playbook.money import Cents, Funds
 from playbook.policy import Policy
 from playbook.positions import as_changes, changed
 from playbook.products.terms import Terms, checked
+from playbook.records import OWN_LAYERS
 from playbook.waterfall import CLEARINGHOUSE
 from store import founding
 from store.files.books import read_books
-from store.records import Book
+from store.records import Book, Day
 from store.terms import load_terms
 from store.transaction import Transaction
 
 Currency = Annotated[str, Field(pattern=r"^[A-Za-z]{3,8}$")]
 
 
-def load(tx: Transaction, books: Books, terms: Mapping[str, Terms] | None = None, as_given: bool = False) -> Done:
+def load(
+    tx: Transaction,
+    books: Books,
+    terms: Mapping[str, Terms] | None = None,
+    as_given: bool = False,
+    prices_of: date | None = None,
+) -> Done:
     """Once a default has moved a fund, the ledger knows it better than any file, and keeps its own figure."""
     ledger = tx.ledger
     named = {case.member for case in ledger.cases.values()} | {call.member for call in ledger.calls.values()}
@@ -69,13 +77,32 @@ def load(tx: Transaction, books: Books, terms: Mapping[str, Terms] | None = None
         positions=tx.snapshot(books.positions) if books.positions.height else "",
         extract=books.extract,
         loaded_at=tx.now,
+        priced_on=_dated(tx, contracts, prices_of),
     )
     tx.put(book)
     counts = f"{len(books.members):,} members, {len(contracts):,} contracts, {books.positions.height:,} positions"
+    counts += f", at the prices of {book.priced_on}" if contracts else ""
     details = {"members": list(books.members.values()), "contracts": list(contracts.values()), "kept": kept}
     tx.note("books.loaded", "3.1", "", f"Books loaded: {counts}", positions=book.positions, **details)
     some = ", ".join(kept[:8]) + (f" and {len(kept) - 8} more" if kept[8:] else "")
     return Done(message=f"Loaded {counts}." + (f" The ledger keeps its own figures for {some}." if kept else ""))
+
+
+def _dated(tx: Transaction, contracts: Mapping[str, Contract], given: date | None) -> date:
+    """The day of the books' prices: the last settlement's, unless it is given or no price has changed."""
+    calendar, known = tx.ledger.calendar, tx.book.contracts
+    last = calendar.last_cycle(tx.now)
+    if given and (given > last or not calendar.is_business_day(given)):
+        raise Refusal(f"prices_of: {given} has had no settlement. The last one was on {last}.")
+    if (
+        given
+        and tx.book.priced_on
+        and given < tx.book.priced_on
+        and any(day.day > given for day in tx.all(Day).values())
+    ):
+        raise Refusal(f"prices_of: the books are marked to {tx.book.priced_on} already, which is after {given}.")
+    unmoved = known and all(known[s].price == contract.price for s, contract in contracts.items() if s in known)
+    return given or (tx.book.priced_on if unmoved else None) or last
 
 
 def move_positions(tx: Transaction, case: str, section: str, summary: str, changes: pl.DataFrame) -> None:
@@ -119,6 +146,8 @@ class LoadBooks(Action):
     """The positions are only part of the book, which rules out haircuts and tear-ups."""
     as_given: bool = False
     """Take books that were refused because they could make a loss wrong. You have checked them."""
+    prices_of: date | None = None
+    """The Business Day whose settlement gave these prices, if it is not the last one."""
 
     def books(self, tx: Transaction) -> Books:
         given = {fund: getattr(self, fund) for fund in Clearinghouse.model_fields}
@@ -133,7 +162,7 @@ class LoadBooks(Action):
         )
 
     def apply(self, tx: Transaction) -> Done:
-        return load(tx, self.books(tx), tx.book.terms, self.as_given)
+        return load(tx, self.books(tx), tx.book.terms, self.as_given, self.prices_of)
 
 
 class MarkInsolvent(Action):

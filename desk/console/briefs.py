@@ -23,7 +23,9 @@ class Brief(NamedTuple):
 def brief_on(tx: Transaction, gate: Gate) -> Brief:
     """It is read from the signed proposal, and so cannot differ from it."""
     rows = (row for table in gate.proposal.tables for row in table.rows)
-    uncovered = gate.name == "confirm-loss" and any(row[0] == "Uncovered" and row[-1] != "0.00" for row in rows)
+    uncovered = gate.name == "confirm-loss" and any(
+        row[0].startswith("Uncovered") and row[-1] != "0.00" for row in rows
+    )
     legs = None
     if gate.name in ("propose-close-out", "approve-close-out"):
         plan = yaml.safe_load(gate.proposal.text)

@@ -31,8 +31,10 @@ def bars_of(case: Case, edition: Edition) -> list[Bar]:
         steps.append((LAYER_NAMES[layer], bearer, drawn.get(layer, 0)))
     if case.uncovered:
         steps.append(("Uncovered, and left to recovery", "nobody", case.uncovered))
-    if (waiting := loss + case.overpaid - sum(amount for _, _, amount in steps)) > 0:
-        steps.append(("Not met yet", "nobody", waiting))
+    if (rest := loss - sum(amount for _, _, amount in steps)) > 0:
+        steps.append(
+            ("What it has paid or gained since", "defaulter", rest) if case.is_met else ("Not met yet", "nobody", rest)
+        )
     width = max(loss, sum(amount for _, _, amount in steps), 1)
     bars, met = [Bar("Loss", "loss", loss, 0, loss / width)], 0
     for name, bearer, amount in steps:

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from desk.report.bills import Bill
 from desk.report.tables import frame_of, in_units
 from playbook import funds
 from playbook.close_out.trades import Trade
 from playbook.gates import Gate
+from store.bills import Bill
 from store.journal import Entry
 from store.transaction import Transaction
 

@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from desk.report.bills import bills_of
 from desk.report.detail import detail
 from desk.report.page import page_of
 from desk.report.pdf import notice_pdf, notice_text
 from desk.report.tables import csv_of
 from drills.result import Result, result_of
 from playbook.signatures import PrivateKey
+from store.bills import bills_of
 from store.journal import sealed
 from store.records import Notice
 from store.transaction import Transaction

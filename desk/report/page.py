@@ -12,18 +12,18 @@ import polars as pl
 
 from activities.mechanisms.notices import counted
 from desk.close_out_views import progress
-from desk.report.bills import Bill, bills_of, burden_of, summed
 from desk.report.chart import bars_of
 from desk.report.evidence import sections_of
 from desk.report.yearly import is_a_test, yearly_part
 from desk.views import waits
 from drills.result import outcome_of
-from playbook import defaults
+from playbook import debts
 from playbook.calendar import CHICAGO, spoken
 from playbook.gates import Gate
 from playbook.money import pretty
 from playbook.records import TearUp
 from playbook.roster import Person
+from store.bills import Bill, bills_of, burden_of, summed
 from store.journal import Entry
 from store.records import Moved
 from store.transaction import Transaction
@@ -60,13 +60,14 @@ def page_of(tx: Transaction, journal: Sequence[Entry], bills: Sequence[Bill]) ->
         written=tx.wall_time,
         last=journal[-1],
         ledger=ledger,
-        outcome=_outcome(tx),
+        outcome=outcome_of(tx),
         burden=burden_of(ledger, bills, journal),
         waits=waits(tx),
         cases=cases,
         undeclared=[case for case in ledger.cases.values() if not case.declared_at],
         charts={case.id: bars_of(case, ledger.edition(case)) for case in cases},
-        claims={case.id: defaults.claim(ledger, case) for case in cases},
+        claims={case.id: debts.claim(ledger, case) for case in cases},
+        held={case.id: debts.held(ledger, case) for case in cases},
         timeline=[entry for entry in journal if _is_news(entry)],
         gates=list(gates.values()),
         people=tx.all(Person),
@@ -81,13 +82,6 @@ def page_of(tx: Transaction, journal: Sequence[Entry], bills: Sequence[Bill]) ->
         yearly=yearly_part(tx),
         test_leads=is_a_test(tx),
     )
-
-
-def _outcome(tx: Transaction) -> str:
-    """A loss that nobody has confirmed is not yet covered."""
-    outcome = outcome_of(tx)
-    unmet = any(not case.is_met for case in tx.ledger.defaults())
-    return "under-way" if unmet and outcome in ("covered", "positions-open") else outcome
 
 
 def _shown(bills: Sequence[Bill]) -> list[Bill]:

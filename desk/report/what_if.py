@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import yaml
 
-from playbook.funds import OWN_LAYERS
 from playbook.members import Clearinghouse
 from playbook.model import Refusal
 from playbook.money import plain
+from playbook.records import OWN_LAYERS
 from playbook.waterfall import CLEARINGHOUSE
 from playbook.what_if.outcomes import Situation
 

@@ -14,12 +14,11 @@ import polars as pl
 
 from playbook.books import Books
 from playbook.edition import Edition, Layer
-from playbook.funds import OWN_LAYERS
 from playbook.members import ORIGINS, Member
 from playbook.model import Frozen, Refusal
 from playbook.money import LARGEST_AMOUNT, Cents, Money, rounded
 from playbook.positions import gain_per_lot, margined
-from playbook.repayments import merged
+from playbook.records import OWN_LAYERS
 from playbook.waterfall import (
     CLEARINGHOUSE,
     Draws,
@@ -27,6 +26,7 @@ from playbook.waterfall import (
     deposit_room,
     meet_from_own,
     meet_from_shared,
+    merged,
     total,
 )
 
@@ -73,7 +73,7 @@ class Situation(Books):
     @cached_property
     def own_funds(self) -> dict[str, dict[Layer, Cents]]:
         """No guarantor is counted on."""
-        return {key: {k: getattr(m, k) for k in OWN_LAYERS} | {"guarantee": 0} for key, m in self.fcms.items()}
+        return {key: {k: 0 if k == "guarantee" else getattr(m, k) for k in OWN_LAYERS} for key, m in self.fcms.items()}
 
     @cached_property
     def _lots(self) -> dict[tuple[str, str], tuple[list[str], list[int]]]:

@@ -22,6 +22,15 @@ TABLES = {
     "reimbursed",
     "tear_up",
     "awards",
+    "bears",
+    "held",
+    "owed",
+}
+REFUSED = {
+    "expiry-cash-lost-when-window-shortens": [
+        "A scripted step was refused. A cycle that is under way, or that the cash of an expiry or a delivery awaits, "
+        "cannot be dropped. The window needs at least 2 days."
+    ]
 }
 
 
@@ -41,4 +50,5 @@ async def test_the_drill_gives_the_worked_result(case, tmp_path):
     result, journal = await played(tmp_path, case, database)
     assert (tmp_path / "out/state/dmp.db").exists() == (database is None)
     assert as_far_as(expected, result) == expected
-    assert not [entry.summary for entry in journal if entry.event in ("alert", "gate.refused", "drill.refused")]
+    refused = [entry.summary for entry in journal if entry.event in ("alert", "gate.refused", "drill.refused")]
+    assert refused == REFUSED.get(case.stem, [])

@@ -25,7 +25,8 @@ def call_of(value):
     """How it is called: what may go by position, in order; what by name alone; and which of them must be given."""
     if inspect.isclass(value) and issubclass(value, BaseModel):
         fields = value.model_fields
-        return {"positions": [], "names": list(fields), "required": [n for n in fields if fields[n].is_required()]}
+        taken = [name for name in value.model_computed_fields if name in inspect.signature(value).parameters]
+        return {"positions": [], "names": [*fields, *taken], "required": [n for n in fields if fields[n].is_required()]}
     try:
         listed = inspect.signature(value).parameters.values()
     except (TypeError, ValueError):

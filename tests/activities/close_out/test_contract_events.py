@@ -1,5 +1,6 @@
 import pytest
 
+from activities.settlement import EventCash
 from playbook import haircuts
 from playbook.ledger import suspense
 from playbook.model import Refusal
@@ -72,7 +73,7 @@ def test_an_expiry_in_a_haircut_window_joins_the_next_cycle(holding):
     bench.wait(EXPIRY)
     bench.write(open_window)
     bench.do("record-final-price", symbol=FUTURE, price="84000", evidence="The settlement file")
-    assert bench.read(lambda tx: tx.ledger.recoveries["R-0001"].paybacks) == {"BRVO/house": 5000_00}
+    assert bench.read(lambda tx: [each.gains for each in tx.all(EventCash).values()]) == [{"BRVO/house": 5000_00}]
     assert bench.read(lambda tx: tx.ledger.balance(suspense("R-0001"))) == 5000_00
 
 

@@ -12,7 +12,6 @@ import pytest
 import yaml
 from pypdf import PdfReader
 
-from desk.report.bills import bills_of, burden_of
 from desk.report.files import write_whole
 from desk.report.page import report_html
 from hosting.home import open_store
@@ -21,6 +20,7 @@ from playbook.gates import Gate
 from playbook.members import Member
 from playbook.records import Call
 from store.audit import verify
+from store.bills import bills_of, burden_of
 from tests.rig import CASES, POSITIONS, dmp, dmp_json, fails, scenario
 
 NAMES = {"ALFA": "Łódź Futures", "BRVO": "<script>alert(1)</script>", "CHRL": "=1+1"}

@@ -6,11 +6,16 @@ from dataclasses import dataclass, field
 
 from pydantic import TypeAdapter
 
+from playbook import debts
 from playbook.ledger import Ledger, suspense
-from playbook.money import Cents, cents
-from playbook.records import Shares
+from playbook.money import Cents
+from playbook.portfolios import Portfolio
+from playbook.records import SHARED_LAYERS, Shares
 from playbook.waterfall import CLEARINGHOUSE
 from store.journal import Entry
+from store.transaction import Transaction
+
+NON_DEFAULT = "non-default-loss.allocated"
 
 
 @dataclass
@@ -53,7 +58,7 @@ def bills_of(ledger: Ledger, journal: Sequence[Entry]) -> list[Bill]:
             for member, amount in shares.items():
                 bills[member].repaid += amount
     for entry in journal:
-        if entry.event == "non-default-loss.allocated":
+        if entry.event == NON_DEFAULT:
             for member, amount in TypeAdapter(Shares).validate_python(entry.data["shares"]).items():
                 bills[member].non_default += amount
     for recovery in ledger.recoveries.values():
@@ -76,6 +81,10 @@ def bills_of(ledger: Ledger, journal: Sequence[Entry]) -> list[Bill]:
     return sorted(bills.values(), key=lambda bill: (-bill.net, bill.member))
 
 
+def bills_in(tx: Transaction) -> list[Bill]:
+    return bills_of(tx.ledger, tx.entries(NON_DEFAULT))
+
+
 def summed(bills: Sequence[Bill], name: str) -> Bill:
     whole = Bill(name=name)
     for bill in bills:
@@ -89,7 +98,7 @@ def _by_member(tranches: Iterable[Shares]) -> Counter[str]:
     sums: Counter[str] = Counter()
     for shares in tranches:
         for portfolio, amount in shares.items():
-            sums[portfolio.partition("/")[0]] += amount
+            sums[Portfolio.parse(portfolio).member] += amount
     return sums
 
 
@@ -109,19 +118,14 @@ class Burden:
         return self.loss - self.defaulters - self.clearinghouse - self.members - self.uncovered
 
 
-def burden_of(ledger: Ledger, bills: Sequence[Bill], journal: Sequence[Entry]) -> Burden:
+def burden_of(ledger: Ledger, bills: Sequence[Bill], journal: Sequence[Entry] = ()) -> Burden:
     cases = ledger.defaults()
-    losses = sum(max(case.loss.house, 0) + max(case.loss.customer, 0) + case.gap.total for case in cases)
-    recovered = (entry.data["action"] for entry in journal if entry.event == "claim.recovered")
+    own = sum(sum(case.bears(fund).values()) for case in cases for fund in debts.FUNDS)
+    losses = sum(debts.whole_loss(case).total + case.gains.total for case in cases)
     return Burden(
         loss=losses + sum(bill.non_default - bill.defaulted for bill in bills),
-        defaulters=sum(sum(case.own.values()) for case in cases)
-        + sum(cents(str(action["amount"])) for action in recovered if isinstance(action, dict)),
-        clearinghouse=sum(
-            shares.get(CLEARINGHOUSE, 0) - case.repaid.get(layer, {}).get(CLEARINGHOUSE, 0)
-            for case in cases
-            for layer, shares in case.shared.items()
-        ),
+        defaulters=own - sum(case.fees_taken + case.cycle_gains for case in cases),
+        clearinghouse=sum(case.bears(layer).get(CLEARINGHOUSE, 0) for case in cases for layer in SHARED_LAYERS),
         members=sum(bill.net for bill in bills),
         uncovered=sum(max(-ledger.balance(suspense(recovery)), 0) for recovery in ledger.recoveries),
     )

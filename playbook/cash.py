@@ -1,0 +1,95 @@
+"""Only cash in hand goes out. What is owed waits here until its money has really arrived (§3.8, §3.9)."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from playbook import calls, debts
+from playbook.ledger import OWED, WITHHELD, Ledger, account, suspense
+from playbook.money import Cents, pro_rata
+from playbook.portfolios import Portfolio
+from playbook.records import Case, Payable, added
+from playbook.waterfall import CLEARINGHOUSE
+
+COLLECTS = "Collects"
+
+
+def owed(ledger: Ledger, reason: str = "", case: str = "") -> dict[str, Cents]:
+    """What is not paid out yet, by portfolio."""
+    sums: dict[str, Cents] = {}
+    for each in ledger.payables.values():
+        if reason in ("", each.reason) and case in ("", each.case):
+            sums = added(sums, each.amounts)
+    return sums
+
+
+def owed_to_cycles(case: Case) -> Cents:
+    """How much of a default's loss is moves that a recovery has counted as money."""
+    counted = (item for item in (*case.items, *case.moves) if item.owed_to.startswith(suspense("R-")))
+    return max(sum(item.amount for item in counted), 0)
+
+
+def _awaited(ledger: Ledger) -> tuple[Cents, Cents]:
+    """What was counted and has not arrived: assessments, and then pays with the moves that no waterfall has met."""
+    debts_of: Counter[str] = Counter()
+    for call in calls.receivables(ledger):
+        debts_of[call.kind] += call.outstanding
+    unmet = (min(-ledger.balance(suspense(case.id)), owed_to_cycles(case)) for case in ledger.cases.values())
+    return debts_of["assessment"], debts_of["pay"] + sum(max(amount, 0) for amount in unmet)
+
+
+def _cash(ledger: Ledger, waiting: list[Payable]) -> tuple[dict[str, Cents], Cents, Cents]:
+    """The most that each recovery may pay, the cash for them all, and the cash for what defaults give back."""
+    set_aside: Counter[str] = Counter()
+    for each in waiting:
+        set_aside[each.case] += sum(each.amounts.values())
+    means = {
+        number: set_aside.pop(number, 0) + ledger.balance(suspense(number)) + recovery.deferred
+        for number, recovery in ledger.recoveries.items()
+    }
+    liquidity = sum(ledger.fund(CLEARINGHOUSE, f"{source}_drawn") for source in ("credit_line", "insurance"))
+    liquidity = max(liquidity + sum(min(amount, 0) for amount in means.values()), 0)
+    assessments, pays = _awaited(ledger)
+    in_cycles = sum(max(amount, 0) for amount in means.values()) + liquidity - pays
+    limits = {number: max(amount, 0) + liquidity for number, amount in means.items()}
+    return limits, in_cycles - assessments, set_aside.total() + min(in_cycles, 0)
+
+
+def pay(ledger: Ledger) -> None:
+    """Pay what is owed, the oldest first and pro rata within it, as far as there is cash. Liquidity counts as cash."""
+    for number, recovery in list(ledger.recoveries.items()):
+        if recovery.deferred > (short := max(-ledger.balance(suspense(number)), 0)):
+            ledger.amend(number, deferred=short)
+    unpaid = [each for each in ledger.payables.values() if each.amounts]
+    if withheld := [each for each in unpaid if each.in_hand]:
+        behind = {Portfolio(member).key for member in ledger.behind() if not ledger.default_of(member)}
+        for each in withheld:
+            _send(ledger, each, {key: amount for key, amount in each.amounts.items() if key not in behind})
+    if waiting := [each for each in unpaid if not each.in_hand]:
+        limits, for_cycles, for_defaults = _cash(ledger, waiting)
+        for each in waiting:
+            most = min(limits[each.case], for_cycles) if each.case in limits else for_defaults
+            paid = _send(ledger, each, pro_rata(max(most, 0), each.amounts, each.amounts))
+            if each.case in limits:
+                limits[each.case], for_cycles = limits[each.case] - paid, for_cycles - paid
+            else:
+                for_defaults -= paid
+
+
+def _send(ledger: Ledger, payable: Payable, amounts: Mapping[str, Cents]) -> Cents:
+    if amounts:
+        ledger.send(_take(ledger, payable, amounts), amounts, payable.case, payable.reason)
+    return sum(amounts.values())
+
+
+def _take(ledger: Ledger, payable: Payable, amounts: Mapping[str, Cents]) -> str:
+    """Strike `amounts` from what is owed, and give the account that holds them."""
+    ledger.payables[payable.id] = payable.but(amounts=added(payable.amounts, amounts, -1))
+    return WITHHELD if payable.in_hand else OWED
+
+
+def set_off(ledger: Ledger, member: str, most: Cents) -> None:
+    """What the clearinghouse owes a defaulter's house meets its debt, whether or not the cash for it has come."""
+    for payable, amount in debts.owed_to_house(ledger, member):
+        if (taken := min(most, amount)) > 0:
+            ledger.post(_take(ledger, payable, {Portfolio(member).key: taken}), account(member, "estate"), taken)
+            most -= taken

@@ -1,0 +1,129 @@
+"""What a defaulter owes, and what its own money does for that. Nothing here changes the ledger (§3.4)."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from playbook.ledger import Ledger, suspense
+from playbook.members import Origin
+from playbook.money import Cents
+from playbook.portfolios import Portfolio
+from playbook.records import OWN_LAYERS, SHARED_LAYERS, ByOrigin, Case, Fund, Payable
+from playbook.waterfall import OwnFunds, meet_from_own
+
+FUNDS: tuple[Fund, ...] = (*OWN_LAYERS, "estate")
+
+
+class Reckoning(NamedTuple):
+    """How a debt stands once the defaulter has paid first."""
+
+    drawn: dict[Fund, Cents]
+    gains: ByOrigin
+    fees: Cents
+    """As far as the loss leaves house funds for them."""
+    rest: Cents
+    """What is left for others to bear."""
+
+
+def owed_to_house(ledger: Ledger, member: str) -> Iterator[tuple[Payable, Cents]]:
+    key = Portfolio(member).key
+    return ((each, each.amounts[key]) for each in list(ledger.payables.values()) if key in each.amounts)
+
+
+def _limits(ledger: Ledger, case: Case) -> dict[Fund, Cents]:
+    """What each fund can give in all. Those of a member that is restored to good standing are its own again."""
+    limits = {fund: case.bears(fund).get(case.member, 0) for fund in FUNDS}
+    for fund in FUNDS if case.in_default else ("estate",):
+        limits[fund] += ledger.fund(case.member, fund)
+    if case.in_default:
+        limits["estate"] += sum(amount for _, amount in owed_to_house(ledger, case.member))
+    return limits
+
+
+def own_funds(ledger: Ledger, case: Case, loss: ByOrigin) -> OwnFunds:
+    """What the defaulter's own layers would do for `loss`, as if nothing had been drawn or credited yet.
+
+    A gain that was credited and has since left the clearinghouse cannot be taken back, so it is met like a loss.
+    """
+    limits, gone = _limits(ledger, case), _gone(ledger, case)
+    limits["excess"] -= case.gains.house - gone.house
+    limits["customer_margin"] -= case.gains.customer - gone.customer
+    funds = {fund: limit for fund, limit in limits.items() if fund != "estate"}
+    return meet_from_own(loss.house + gone.house, loss.customer + gone.customer, funds, ledger.edition(case).layers)  # type: ignore[arg-type]
+
+
+def _gone(ledger: Ledger, case: Case) -> ByOrigin:
+    limits = _limits(ledger, case)
+    house, customer = case.gains.house - limits["excess"], case.gains.customer - limits["customer_margin"]
+    return ByOrigin(house=max(house, 0), customer=max(customer, 0))
+
+
+def whole_loss(case: Case) -> ByOrigin:
+    """The loss on each account, the moves in haircut cycles included."""
+    return ByOrigin(house=case.loss.house + case.gap.house, customer=case.loss.customer + case.gap.customer)
+
+
+def credit(case: Case) -> Cents:
+    """Its gains in haircut cycles that recoveries hold, or have used for other defaults."""
+    return -sum(min(stake, 0) for stake in case.bears("recovery").values())
+
+
+def borne_by_others(case: Case) -> Cents:
+    layers = sum(sum(case.bears(layer).values()) for layer in SHARED_LAYERS)
+    return layers + sum(max(stake, 0) for stake in case.bears("recovery").values())
+
+
+def _to_meet(case: Case) -> ByOrigin:
+    """A gain that went into a recovery's balance lowers nothing here: it counts when it reaches the estate."""
+    return whole_loss(case).plus("house", credit(case) + case.cycle_gains)
+
+
+def reckon(ledger: Ledger, case: Case) -> Reckoning:
+    """The loss takes its own layers and then its estate, and fees take what that leaves of the house's money."""
+    loss, limits, gone = _to_meet(case), _limits(ledger, case), _gone(ledger, case)
+    own = own_funds(ledger, case, loss)
+    house_money = sum(limits.values()) - limits["customer_margin"] + own.house_gain - (case.gains.house - gone.house)
+    used = sum(own.drawn.values()) - own.drawn.get("customer_margin", 0) + own.rest
+    if fees := min(sum(fee.amount for fee in case.fees), max(house_money - used, 0)):
+        own = own_funds(ledger, case, loss.plus("house", fees))
+    estate = min(own.rest, limits["estate"])
+    drawn = {fund: estate if fund == "estate" else own.drawn.get(fund, 0) for fund in FUNDS}
+    gains = ByOrigin(house=own.house_gain + gone.house, customer=own.customer_gain + gone.customer)
+    return Reckoning(drawn, gains, fees, own.rest - estate)
+
+
+def is_in_line(ledger: Ledger, case: Case) -> bool:
+    """Whether others bear what its own money leaves of the debt, and not a cent more."""
+    due = reckon(ledger, case)
+    waiting = -ledger.balance(suspense(case.id)) if case.surplus_wanted else 0
+    return (due.rest, due.fees) == (borne_by_others(case) + waiting, case.fees_taken)
+
+
+def is_spent(ledger: Ledger, case: Case, origin: Origin) -> bool:
+    """Whether a move on this account in a haircut cycle finds nothing to meet it (§3.9)."""
+    now, more = (own_funds(ledger, case, _to_meet(case).plus(origin, cent)).rest for cent in (0, 1))
+    return case.spent and more > max(now, _limits(ledger, case)["estate"])
+
+
+def owed(case: Case) -> dict[str, Cents]:
+    """The debt and the fees, as last confirmed. A gain that a recovery holds comes off them."""
+    parts = {
+        "Borne by the clearinghouse and other members": sum(sum(case.bears(k).values()) for k in SHARED_LAYERS),
+        "Uncovered, or met by haircuts": sum(case.bears("recovery").values()),
+        "Fees and fines": sum(fee.amount for fee in case.fees) - case.fees_taken,
+    }
+    return {part: amount for part, amount in parts.items() if amount} if sum(parts.values()) > 0 else {}
+
+
+def claim(ledger: Ledger, case: Case) -> dict[str, Cents]:
+    """What a defaulter still owes: its debt, its fees, and the restorations that it left unpaid at this default."""
+    declared = [each.declared_at for each in ledger.defaults() if each.member == case.member and each.declared_at]
+    its = (c for c in ledger.calls.values() if c.member == case.member and c.kind == "restoration")
+    left = (c for c in its if next((when for when in declared if when >= c.noticed_at), None) == case.declared_at)
+    restorations = sum(call.outstanding for call in left)
+    return owed(case) | ({"Unpaid restorations": restorations} if restorations else {})
+
+
+def held(ledger: Ledger, case: Case) -> ByOrigin:
+    """What the clearinghouse still holds of the defaulter's."""
+    house = sum(ledger.fund(case.member, fund) for fund in FUNDS if fund != "customer_margin")
+    return ByOrigin(house=house, customer=ledger.fund(case.member, "customer_margin"))

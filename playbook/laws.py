@@ -1,0 +1,53 @@
+"""The ledger's laws, checked where they are stored as well as where they are made. docs/plan.md has them in words."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from playbook import debts
+from playbook.ledger import Ledger
+from playbook.portfolios import Portfolio
+from playbook.records import SHARED_LAYERS, Case
+
+
+def check(ledger: Ledger) -> None:
+    """The store runs this before it saves any movement of money."""
+    ledger.check()
+    for breach in breaches(ledger):
+        raise ArithmeticError(f"The ledger would break a law: {breach}.")
+
+
+def breaches(ledger: Ledger) -> Iterator[str]:
+    """A loss that is revised and not yet confirmed is outside those of its default until its gate has passed."""
+    for case in ledger.defaults():
+        if case.is_met:
+            yield from (f"{case.id}: {breach}" for breach in _of_default(ledger, case))
+    failed = (
+        c for c in ledger.cases.values() if c.opened_at < ledger.now and (c.in_default or c.status == "potential")
+    )
+    for portfolio in {Portfolio(case.member).key for case in failed} & {each.portfolio for each in ledger.payouts}:
+        yield f"{portfolio} is paid while it is in default, or in doubt"
+    called: Counter[str] = Counter()
+    for call in ledger.calls.values():
+        called[call.member] += call.outstanding if call.kind == "restoration" else 0
+    for member, amount in (+called).items():
+        if amount > ledger.members[member].gf_requirement - ledger.fund(member, "gf_deposit"):
+            yield f"{member} is called to restore more than its deposit lacks"
+
+
+def _of_default(ledger: Ledger, case: Case) -> Iterator[str]:
+    loss, own = debts.whole_loss(case), sum(sum(case.bears(fund).values()) for fund in debts.FUNDS)
+    others = debts.borne_by_others(case) - debts.credit(case)
+    if loss.total + case.fees_taken + case.gains.total + case.cycle_gains != own + others:
+        yield "what is borne does not add up to the debt"
+    if case.in_default and debts.borne_by_others(case):
+        owed = sum(amount for _, amount in debts.owed_to_house(ledger, case.member))
+        if debts.held(ledger, case).house or owed or case.fees_taken:
+            yield "others bear its loss while its house money is held, or has paid fees"
+    if any(amount < 0 for layer in SHARED_LAYERS for amount in case.bears(layer).values()):
+        yield "somebody is repaid more than it bore"
+    if sum(case.bears("customer_margin").values()) > max(loss.customer + case.gains.customer, 0):
+        yield "customers' money meets more than the customers' loss"
+    cap = ledger.edition(case).assessments.per_default
+    for layer, times in (("survivors_gf", 1), ("assessments", cap)):
+        if any(amount > times * case.requirements[member] for member, amount in case.bears(layer).items()):  # type: ignore[arg-type]
+            yield f"a member bears more of {layer} than its limit"
