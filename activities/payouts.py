@@ -16,6 +16,7 @@ from playbook.gates import Proposal
 from playbook.ledger import added
 from playbook.model import Record, Refusal
 from playbook.money import Cents, Funds, plain_shares, pretty
+from playbook.portfolios import Portfolio
 from playbook.records import Shares
 from playbook.requests import PayOut
 from playbook.tasks import Task
@@ -230,10 +231,11 @@ class ReconcilePayouts(Motion):
     def by_portfolio(self, tx: Transaction) -> dict[str, Cents]:
         paid: dict[str, Cents] = {}
         for party, amount in self.paid.items():
-            member, _, origin = party.partition("/")
-            if origin not in ("", "house", "customer", "guarantor", "estate"):
+            portfolio = Portfolio.parse(party)
+            if portfolio.origin == "voluntary":
                 raise Refusal(f'paid: "{party}" is no member, member/customer or member/guarantor.')
-            paid = added(paid, {f"{tx.ledger.member(member).id}/{origin or 'house'}": amount})
+            tx.ledger.member(portfolio.member)
+            paid = added(paid, {portfolio.key: amount})
         return paid
 
     def proposal(self, tx: Transaction) -> Proposal:

@@ -9,6 +9,7 @@ from typing import Literal
 
 from activities.close_out import close_out_of, left_open
 from activities.mechanisms.notices import counted
+from activities.mechanisms.steps import Step
 from desk.milestones import Milestones, milestones
 from desk.wording import who_decides
 from playbook.calendar import Instant, spoken
@@ -91,7 +92,7 @@ class _Course:
 
     def _task(self, *steps: str) -> tuple[State, str] | None:
         for task in self.tx.all(Task).values():
-            if task.is_open and task.case == self.case.id and task.step.split("/")[1:2] in ([each] for each in steps):
+            if task.is_open and task.case == self.case.id and task.step and Step.of(task.step).name in steps:
                 return "stalled" if task.due < self.tx.now else "under way", f"To do: {task.title}"
         return None
 

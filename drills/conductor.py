@@ -134,7 +134,7 @@ class Conductor:
         calls = filter(is_running, tx.ledger.calls.values())
         ahead += [(call.due, f"the deadline of the {call.kind} calls of {call.case}") for call in calls]
         ahead += self.driver.script.agenda(tx)
-        listed = {Step.name_in(each.step) for each in (*gates, *tasks) if each.step}
+        listed = {Step.of(each.step).name for each in (*gates, *tasks) if each.step}
         listed |= {collect_calls.__name__, carry_out.__name__}
         timers = (pause for pause in self.driver.pauses() if pause.step not in listed)
         ahead += [

@@ -35,10 +35,6 @@ class Step(Frozen):
         subject, _, turn = rest.rpartition("/")
         return cls(name=name, case=case, subject=subject, turn=int(turn))
 
-    @staticmethod
-    def name_in(key: str) -> str:
-        return key.split("/")[1]
-
 
 class Waiting(Exception):
     """The step cannot go on until there is news on one of `topics`, or `until` has come."""

@@ -8,6 +8,7 @@ from desk.report.tables import frame_of, in_units
 from playbook import funds
 from playbook.close_out.trades import Trade
 from playbook.gates import Gate
+from playbook.portfolios import Portfolio
 from store.bills import Bill
 from store.journal import Entry
 from store.transaction import Transaction
@@ -68,7 +69,7 @@ def _recovery(tx: Transaction) -> Named:
     recoveries = tx.ledger.recoveries.values()
     if cycles := [cycle for recovery in recoveries for cycle in recovery.cycles]:
         portfolios = (
-            (str(c.day), *key.split("/"), c.pays.get(key, 0), c.collects.get(key, 0), c.haircuts.get(key, 0))
+            (str(c.day), *Portfolio.parse(key), c.pays.get(key, 0), c.collects.get(key, 0), c.haircuts.get(key, 0))
             for c in cycles
             for key in sorted(c.pays | c.collects)
         )

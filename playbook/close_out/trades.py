@@ -13,6 +13,7 @@ from typing import Literal
 import polars as pl
 from pydantic import Field
 
+from playbook import portfolios
 from playbook.books import POSITIONS
 from playbook.calendar import Instant
 from playbook.close_out.orders import Fill
@@ -85,7 +86,7 @@ def handed_over(given: pl.DataFrame, positions: pl.DataFrame, taker: str, cost: 
     """The rows `given` go to a member's house account."""
     place = {"member": taker, "origin": "house", "account": house_account(positions, taker)}
     taken = given.with_columns(**{column: pl.lit(value) for column, value in place.items()})
-    return Deal(pl.concat([reversed_(given), taken]), cost, {f"{taker}/house": cost}, taker)
+    return Deal(pl.concat([reversed_(given), taken]), cost, {portfolios.Portfolio(taker).key: cost}, taker)
 
 
 def part_of(held: pl.DataFrame, lots: Mapping[str, int], owner: Portfolio, positions: pl.DataFrame) -> pl.DataFrame:

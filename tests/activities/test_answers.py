@@ -16,7 +16,8 @@ def test_an_answer_keeps_its_text():
 def test_a_symbol_may_hold_a_slash():
     key = EventKey.parse("XBT/USD-M27/final-notice")
     assert (key.symbol, key.kind, str(key)) == ("XBT/USD-M27", "final-notice", "XBT/USD-M27/final-notice")
-    assert Step.name_in(Step(name="expire_contract", case="E-0001", subject=str(key)).key) == "expire_contract"
+    step = Step(name="expire_contract", case="E-0001", subject=str(key))
+    assert Step.of(step.key) == step
 
 
 def test_a_topic_keeps_its_text():

@@ -7,7 +7,7 @@ from types import ModuleType
 import pytest
 
 from activities import funds
-from activities.catalogue import ACTIONS, MODULES
+from activities.catalogue import ACTIONS, ADMINISTRATIVE, MODULES
 from activities.mechanisms.actions import Action, by_verb
 from activities.mechanisms.steps import STEPS, step
 from activities.runtime.relay import WORKFLOWS
@@ -35,9 +35,10 @@ def test_every_step_and_action_in_the_source_is_in_the_catalogue():
         for module, node in written
         if isinstance(node, ast.ClassDef) and any(ast.unparse(line).startswith("verb = ") for line in node.body)
     }
-    assert {module for module, _ in steps | actions} - {module.__name__ for module in MODULES} == set()
+    assert {module for module, _ in steps} - {module.__name__ for module in MODULES} == set()
     assert steps == {(function.__module__, name) for name, function in STEPS.items()}
-    assert actions == {(action.__module__, action.__name__) for action in ACTIONS.values()}
+    assert actions == {(action.__module__, action.__name__) for action in (*ACTIONS.values(), *ADMINISTRATIVE.values())}
+    assert not ACTIONS.keys() & ADMINISTRATIVE.keys()
 
 
 def test_every_workflow_in_the_source_is_in_the_catalogue_once():
