@@ -8,7 +8,7 @@ QUICK := tests/playbook tests/activities --ignore tests/activities/outside tests
 
 SEEDS ?= 200
 
-.PHONY: install drill test test-quick lint simulate benchmarks fixtures
+.PHONY: install demo drill test test-quick lint simulate benchmarks fixtures
 
 install: .venv/installed
 
@@ -18,6 +18,9 @@ install: .venv/installed
 	$(INSTALLER) install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
 	$(BIN)/python -m compileall -q $(SOURCE)
 	touch .venv/installed $@
+
+demo: install
+	$(BIN)/dmp demo
 
 drill: install
 	rm -rf drill-output/nasdaq-2018
@@ -39,7 +42,7 @@ simulate: .venv/tools
 	$(BIN)/python -m tests.simulation --seeds $(SEEDS)
 
 benchmarks: .venv/tools
-	for name in drills what_if console; do $(BIN)/python -m benchmarks.$$name; done
+	for name in drills what_if console watchers; do $(BIN)/python -m benchmarks.$$name; done
 
 fixtures: .venv/tools
 	$(BIN)/python -m tests.upgrades.record

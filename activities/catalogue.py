@@ -19,6 +19,7 @@ from activities import (
     yearly_test,
 )
 from activities.bank import intake
+from activities.cftc import reports
 from activities.close_out import auctions, bidding, collateral, corrections, handovers, offsets, orders, plans
 from activities.contracts import events
 from activities.drill import facilitation, injections, participants, sign_off
@@ -32,6 +33,7 @@ MODULES = (
     # A default (§3.2, §3.4)
     declaration,
     cftc_notice,
+    reports,
     containment,
     # The close-out (§3.5)
     plans,

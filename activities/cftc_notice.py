@@ -1,16 +1,27 @@
-"""The immediate notice to the CFTC (§3.4). No public interface takes it, so a person sends it."""
+"""The immediate notice to the CFTC (§3.4), and the path that every other report takes too.
 
+No public interface takes them, so a person sends each one.
+"""
+
+from datetime import timedelta
 from fractions import Fraction
 
 import polars as pl
 
 from activities.mechanisms import gates, notices, tasks
 from activities.mechanisms.steps import Step, step
-from playbook.gates import Proposal
+from playbook.edition import GateName
+from playbook.filings import Filing, ReportName, close_of_business
+from playbook.gates import Gate, Proposal, Vote
+from playbook.grounds import GROUNDS
 from playbook.model import Frozen, Record
 from playbook.money import Cents, Money, rounded
 from playbook.records import Case
+from playbook.roster import Person
+from playbook.tasks import Task
 from store.records import Notice
+from store.report_rules import report_rules
+from store.topics import Topic
 from store.transaction import Transaction
 
 
@@ -29,6 +40,7 @@ class CftcFacts(CftcItems, Record):
     name: str
     corrections: tuple[str, ...] = ()
     notice: str = ""
+    """The latest draft, and `corrections` what was added to it, of a notice that 0.1.0 began."""
 
 
 def take_facts(tx: Transaction, case: Case, obligation: Cents) -> None:
@@ -50,14 +62,44 @@ def take_facts(tx: Transaction, case: Case, obligation: Cents) -> None:
     tx.put(facts)
 
 
-@step
-def draft_cftc_notice(tx: Transaction, step: Step) -> None:
-    """Draft the CFTC notice from the books."""
-    facts = tx.get(CftcFacts, step.case)
-    subject, text = notices.render(tx, "cftc", facts=facts, default=tx.ledger.case(step.case))
-    draft = Notice(
-        id=f"{step.case}.cftc-{step.turn}",
-        case=step.case,
+def _time_allowed(tx: Transaction) -> timedelta:
+    """For releasing a notice that is due at once, and again for sending it."""
+    return tx.realm.policy.response_time("release-cftc-notice")
+
+
+def new_filing(tx: Transaction, number: str, name: ReportName, about: str, whose: str, body: str) -> Filing:
+    rule, allowed = report_rules(tx.realm.policy)[name], _time_allowed(tx)
+    due = close_of_business(tx.now, rule.business_days) - allowed if rule.business_days else tx.now + allowed
+    subject = f"{rule.title}: {whose}" if whose else rule.title
+    return Filing(id=number, report=name, about=about, citation=rule.citation, subject=subject, body=body, due=due)
+
+
+def filing_of(tx: Transaction, number: str) -> Filing:
+    """The notice of a default is made from the figures that were taken at its declaration."""
+    if filing := tx.all(Filing).get(number):
+        return filing
+    facts, case = tx.get(CftcFacts, number), tx.ledger.case(number)
+    body = notices.written(tx, "cftc/default", facts=facts, default=case, ground=GROUNDS[case.ground])
+    filing = new_filing(tx, number, "default", number, facts.name, body)
+    due = min([filing.due, *(gate.due for gate in _gates_of(tx, number))])
+    return tx.put(filing.but(due=due, drafts=int(facts.notice.rpartition("-")[2] or 0)))
+
+
+def _gates_of(tx: Transaction, number: str) -> list[Gate]:
+    return [gate for gate in tx.all(Gate).values() if gate.step.startswith(f"{number}/{release_cftc_notice.__name__}/")]
+
+
+def correction_of(tx: Transaction, number: str) -> Task | None:
+    key = f"{number}/{correct_cftc_notice.__name__}/"
+    return next((task for task in tx.all(Task).values() if task.is_open and task.step.startswith(key)), None)
+
+
+def draft(tx: Transaction, filing: Filing) -> Filing:
+    filing = tx.put(filing.but(drafts=filing.drafts + 1))
+    subject, text = notices.render(tx, "cftc/letter", filing=filing)
+    letter = Notice(
+        id=filing.notice,
+        case=filing.id,
         section="3.4",
         kind="cftc",
         audience="cftc",
@@ -66,38 +108,76 @@ def draft_cftc_notice(tx: Transaction, step: Step) -> None:
         text=text,
         at=tx.now,
         released=False,
+        sender=tx.realm.policy.clearinghouse.name,
     )
-    tx.put(facts.but(notice=tx.put(draft).id))
-    tx.note("cftc.drafted", "3.4", step.case, "The CFTC notice is drafted", facts=facts, notice=draft.id)
+    facts = tx.all(CftcFacts).get(filing.id)
+    details = {"facts": facts, "report": filing.report, "citation": filing.citation, "due": filing.due}
+    summary = f"Drafted for the CFTC: {filing.subject}"
+    tx.note("cftc.drafted", "3.4", filing.id, summary, notice=tx.put(letter).id, about=filing.about, **details)
+    return filing
+
+
+@step
+def draft_cftc_notice(tx: Transaction, step: Step) -> None:
+    """Draft the CFTC notice from the books."""
+    draft(tx, filing_of(tx, step.case))
+
+
+def _proposal(filing: Filing, letter: Notice) -> Proposal:
+    text = f"{letter.subject}\n\n{letter.text}"
+    if filing.not_owed:
+        summary = f"Nothing is sent under {filing.citation}, and the record gives this reason: {filing.not_owed}"
+        return Proposal(title=f"Judge that no report is owed: {filing.subject}", summary=summary, text=text)
+    title = "Release the CFTC notice" if filing.report == "default" else f"Release to the CFTC: {filing.subject}"
+    return Proposal(title=title, summary=f"This exact text goes to the CFTC, under {filing.citation}.", text=text)
 
 
 @step
 def release_cftc_notice(tx: Transaction, step: Step) -> bool:
     """Release the CFTC notice, by Legal and Compliance."""
-    draft = tx.get(Notice, tx.get(CftcFacts, step.case).notice)
-    summary = "This exact text goes to the CFTC, under 17 CFR 39.19(c)(4)(viii)."
-    proposal = Proposal(title="Release the CFTC notice", summary=summary, text=f"{draft.subject}\n\n{draft.text}")
-    if approved := gates.ask(tx, step, "release-cftc-notice", lambda: proposal).approved:
-        notices.record(tx, [tx.put(draft.but(released=True, at=tx.now))])
-    return approved
+    filing = filing_of(tx, step.case)
+    letter = tx.get(Notice, filing.notice)
+    name: GateName = "release-cftc-notice" if filing.report == "default" else "release-report"
+    gate = gates.ask(
+        tx, step, name, lambda: _proposal(filing, letter), topics=[Topic.STATUS], rules_of=filing.about, due=filing.due
+    )
+    if not gate.approved:
+        tx.put(filing.but(not_owed=""))
+    elif filing.not_owed:
+        tx.put(filing.but(state="not owed"))
+        summary = f"Judged not to apply: {filing.subject}. {filing.not_owed}"
+        tx.note("cftc.not-owed", "3.4", filing.id, summary, gate=gate.id, reason=filing.not_owed)
+    else:
+        tx.put(filing.but(state="released"))
+        signed_by = tuple(_signature(tx, vote) for vote in gate.votes if vote.verdict == "approve")
+        notices.record(tx, [tx.put(letter.but(released=True, at=tx.now, signed_by=signed_by))])
+    return gate.approved
+
+
+def _signature(tx: Transaction, vote: Vote) -> str:
+    name = tx.get(Person, vote.person).name or vote.person
+    return vote.office.title() if name == vote.office else f"{name} ({vote.office.title()})"
 
 
 @step
 def correct_cftc_notice(tx: Transaction, step: Step) -> None:
     """Have the refused CFTC notice corrected."""
-    how = (
-        "Read the objections with `dmp gate list --all`. What you give as evidence is added to the notice as it stands."
-    )
-    task = tasks.need(tx, step, "Correct the CFTC notice", "3.4", instructions=how)
-    facts = tx.get(CftcFacts, step.case)
-    tx.put(facts.but(corrections=(*facts.corrections, task.evidence)))
+    filing, votes = filing_of(tx, step.case), _gates_of(tx, step.case)[-1].votes
+    objections = "".join(f"{_signature(tx, v)} objects: {v.reason}\n" for v in votes if v.verdict == "reject")
+    how = f"{objections}Give the whole text anew with `dmp cftc correct`, or add to it with `dmp task complete`."
+    title = "Correct the CFTC notice" if filing.report == "default" else f"Correct for the CFTC: {filing.subject}"
+    task = tasks.need(tx, step, title, "3.4", instructions=how, due=filing.due)
+    if task.reply:
+        tx.put(filing.but(body=f"{filing.body}\n\nCorrection {filing.drafts}: {task.evidence}"))
 
 
 @step
 def record_cftc_receipt(tx: Transaction, step: Step) -> None:
     """Have the notice sent to the CFTC, and record its receipt."""
-    notice = tx.get(CftcFacts, step.case).notice
-    how = f"Write it with `dmp notice show {notice} --pdf FILE`, and send it. The receipt is the evidence."
-    due = tx.now + tx.realm.policy.response_time("release-cftc-notice")
-    task = tasks.need(tx, step, "Send the notice to the CFTC", "3.4", instructions=how, due=due)
+    if (filing := filing_of(tx, step.case)).state == "not owed":
+        return
+    how = f"Write it with `dmp notice show {filing.notice} --pdf FILE`. Send it, and give the receipt as evidence."
+    title = "Send the notice to the CFTC" if filing.report == "default" else f"Send to the CFTC: {filing.subject}"
+    task = tasks.need(tx, step, title, "3.4", instructions=how, due=min(tx.now, filing.due) + _time_allowed(tx))
+    tx.put(filing.but(state="sent"))
     tx.note("cftc.received", "3.4", step.case, f"The CFTC has the notice. Receipt: {task.evidence}", task=task.id)

@@ -7,6 +7,7 @@ from activities.mechanisms.actions import Action, Done, Text
 from activities.mechanisms.steps import Step, Waiting, step
 from playbook import calls
 from playbook.gates import Proposal
+from playbook.model import Refusal
 from playbook.records import Case
 from playbook.requests import Publish, Rejected, RejectPending, Restrict, Suspend
 from store.topics import Topic
@@ -70,7 +71,13 @@ def reject_pending_transactions(tx: Transaction, step: Step) -> None:
 
 
 def _restrict(tx: Transaction, case: Case, actions: tuple[str, ...]) -> None:
-    tx.note("member.restricted", "3.4", case.id, f"Rule 606 actions against {case.member}: {'; '.join(actions)}")
+    tx.note(
+        "member.restricted",
+        "3.4",
+        case.id,
+        f"Rule 606 actions against {case.member}: {'; '.join(actions)}",
+        actions=actions,
+    )
     request = Restrict(member=case.member, actions=actions)
     tasks.errand(tx, case.id, f"Take the Rule 606 actions against {case.member}", "3.4", request)
 
@@ -106,7 +113,25 @@ def demand_on_guarantor(tx: Transaction, step: Step) -> str:
 def await_guarantor(tx: Transaction, step: Step) -> None:
     """Wait for the guarantor to pay, until its deadline."""
     call = tx.ledger.calls[step.subject]
-    if call.outstanding and tx.now < call.due:
+    if call.outstanding and not call.missed and tx.now < call.due:
         raise Waiting(Topic.CALLS, until=call.due)
     summary = f"The guarantor has paid {tx.money(call.paid)} of {tx.money(call.amount)}"
     tx.note("guarantor.answered", "3.4", step.case, summary, call=call)
+
+
+class GuarantorRefuses(Action):
+    """Record that the guarantor will not pay, so that the default goes on. A later payment still counts."""
+
+    verb = "guarantor-refuses"
+    case: str
+    evidence: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        case = tx.ledger.declared(self.case)
+        demands = (call for call in tx.ledger.calls.values() if (call.case, call.kind) == (case.id, "guarantee"))
+        if not (call := next((each for each in demands if each.outstanding and not each.missed), None)):
+            raise Refusal(f"{case.id} is not waiting for a guarantor.")
+        tx.put(call.but(missed=True))
+        summary = f"The guarantor of {case.member} refuses to pay {tx.money(call.outstanding)}"
+        tx.note("guarantor.refused", "3.4", case.id, f"{summary}: {self.evidence}", call=call.id)
+        return Done(message=f"{summary}. The default goes on without it.", id=case.id)

@@ -10,21 +10,14 @@ from playbook import defaults
 from playbook.calendar import spoken
 from playbook.edition import Ground
 from playbook.gates import Gate, Proposal
+from playbook.grounds import GROUNDS as GROUNDS
 from playbook.members import ORIGINS
-from playbook.model import Refusal
+from playbook.model import Record, Refusal
 from playbook.money import Funds, pretty
 from playbook.records import ByOrigin, Call, Case
 from playbook.roster import Person, roles_of
 from store.topics import Topic
 from store.transaction import Transaction
-
-GROUNDS: dict[Ground, str] = {
-    "obligations": "it has not met its obligations",
-    "funds": "it has not delivered funds in time",
-    "suspended": "it has been expelled or suspended",
-    "capital": "it does not meet the capital or other financial requirements",
-    "insolvent": "it is insolvent",
-}
 
 
 class OpenDefault(Action):
@@ -95,11 +88,31 @@ class ConveneDmc(Action):
 def convene_dmc(tx: Transaction, step: Step) -> None:
     """Convene the DMC."""
     case = tx.ledger.case(step.case)
-    if case.status in ("potential", "declared"):
-        roster = tx.all(Person)
-        seated = [p for p in roster.values() if "dmc" in roles_of(p, roster) and p.firm != case.member]
-        tx.note("dmc.convened", "3.2", case.id, f"The DMC is convened on the {case.status} default of {case.member}")
+    if case.status in ("potential", "declared") and not _convene(tx, case):
+        tx.put(Unconvened(id=case.id))
+        tx.note("alert", "3.2", case.id, "ALERT: the DMC cannot be convened, since nobody is enrolled on it")
+
+
+class Unconvened(Record):
+    """A default whose DMC had nobody on it when it was to be convened."""
+
+    waiting: bool = True
+
+
+def _convene(tx: Transaction, case: Case) -> bool:
+    roster = tx.all(Person)
+    if seated := [p for p in roster.values() if "dmc" in roles_of(p, roster) and p.firm != case.member]:
+        summary = f"The DMC is convened on the {case.status} default of {case.member}"
+        tx.note("dmc.convened", "3.2", case.id, summary, seated=[person.id for person in seated])
         notices.tell(tx, case.id, "3.2", "dmc", seated, default=case, member=tx.ledger.member(case.member))
+    return bool(seated)
+
+
+def convene_once_seated(tx: Transaction) -> None:
+    for each in list(tx.all(Unconvened).values()) if tx.changes(Person) else ():
+        case = tx.ledger.case(each.id)
+        if each.waiting and case.status in ("potential", "declared") and _convene(tx, case):
+            tx.put(each.but(waiting=False))
 
 
 @step
@@ -151,8 +164,8 @@ def _proposal(tx: Transaction, case: Case, overdue: list[Call]) -> Proposal:
     accounts = "Its house and customer accounts" if owed.customer else "Its house account"
     return Proposal(
         title=f"Declare {member.name} in default",
-        summary=f"The ground is that {GROUNDS[case.ground]} (Rule 502). It owes {tx.money(owed.total)}. "
-        f"{accounts} would be in default.",
+        summary=f"{accounts} would be in default: its positions there are closed out, and the CFTC and every member "
+        f"are told. The ground is that {GROUNDS[case.ground]} (Rule 502). It owes {tx.money(owed.total)}.",
         text=case.note,
         tables=(
             *gates.table("What it owes", ("Account", ">Unpaid", ">Margin held"), rows),

@@ -26,6 +26,7 @@ COMMANDS = {
         "fund": "The clearinghouse's resources and the Guaranty Fund.",
         "calendar": "Deadlines, wire outages and unplanned closures.",
         "contract": "A contract's calendar and its events.",
+        "cftc": "The reports that the CFTC is owed, and how far each has come.",
         "notice": "Read the notices that were sent.",
         "what-if": "Run every default and every pair against price shocks.",
     },
@@ -35,6 +36,7 @@ COMMANDS = {
         "gate": "Read what awaits you, and approve or reject it.",
     },
     "Drills and the record": {
+        "demo": "Play every part of a default in your browser, with a guide.",
         "drill": "List, write and run fire drills.",
         "report": "Write the report for a Board member or an examiner.",
         "audit": "Export and verify the journal.",
@@ -73,7 +75,7 @@ app = typer.Typer(cls=Groups, add_completion=False, no_args_is_help=True, pretty
 
 @app.callback()
 def dmp() -> None:
-    """Run a clearinghouse's Default Management Plan. New here? Try: dmp drill run nasdaq-2018"""
+    """Run a clearinghouse's Default Management Plan. New here? Try: dmp demo"""
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
 
 from activities.drill.facilitation import FACILITATOR, Participant, SignedOff
 from activities.drill.participants import Invitation
@@ -19,6 +19,7 @@ from activities.yearly_test import figures_in, last_figures
 from desk.console import drill as pages
 from desk.console.app import create_app
 from desk.console.server import serving, url_of
+from desk.console.site import Facts
 from desk.invitations import Invitations, new_link
 from desk.progress import Commentary
 from desk.report.files import write_record
@@ -46,6 +47,10 @@ class Arrangements:
     previous: Figures | None = None
     mail: Mail | None = None
     database: str | None = None
+    script: type[Script] = Script
+    routers: Sequence[APIRouter] = ()
+    banner: Facts | None = None
+    """The demo adds its own pages and its guide."""
 
 
 @dataclass(frozen=True)
@@ -108,10 +113,10 @@ async def facilitated(drill: Drill, settings: Settings, arranged: Arrangements) 
                 await record()
                 recorded = True
 
-        conductor = Conductor(Driver(installation, Script(drill, stage.cast)), on_rest)
+        conductor = Conductor(Driver(installation, arranged.script(drill, stage.cast)), on_rest)
         # The console gets none of the environment's settings, which may be a live installation's.
         own = Settings.model_construct(home=arranged.folder)
-        app = create_app(installation, own, stage.key, [pages.router], pages.TABS)
+        app = create_app(installation, own, stage.key, [pages.router, *arranged.routers], pages.TABS, arranged.banner)
         await conductor.open()
         try:
             async with serving(app, arranged.listener):

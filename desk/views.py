@@ -18,6 +18,7 @@ from desk.wording import listed, name_of, who_decides
 from drills.result import DefaultResult, default_result
 from playbook.calendar import Instant, at
 from playbook.close_out.bids import Auction
+from playbook.filings import Filing
 from playbook.gates import Gate
 from playbook.model import Frozen
 from playbook.records import Call, Case
@@ -53,12 +54,12 @@ class CaseView(Frozen):
 
 
 def belonging_to(tx: Transaction, case: str) -> set[str]:
-    """A case's own number, with those of its motions, its auctions and its recovery."""
+    """A case's own number, with those of its motions, its auctions, its recovery and its reports."""
     related = {case, *(moved.id for moved in tx.all(Moved).values() if moved.about == case)}
     related.update(auction.id for auction in tx.all(Auction).values() if auction.case == case)
     if case in tx.ledger.cases:
         related.add(tx.ledger.cases[case].recovery or case)
-    return related
+    return related | {filing.id for filing in tx.all(Filing).values() if filing.about and filing.about in related}
 
 
 def latest(
@@ -189,7 +190,9 @@ def deliveries(tx: Transaction, notices: Iterable[Notice]) -> dict[str, datetime
 
     def delivery(notice: Notice) -> datetime | str:
         if not notice.released:
-            return "draft"
+            if (filing := tx.all(Filing).get(notice.case)) and filing.notice != notice.id:
+                return "replaced"
+            return "not owed" if filing and filing.state == "not owed" else "draft"
         if notice.audience == "cftc":
             received = milestones(tx).get((notice.case, "cftc.received"))
             return received.at if received else "not yet sent"

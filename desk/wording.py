@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 
-from playbook.edition import Quorum
+from playbook.edition import GateName, Quorum
 from playbook.gates import Electorate
 from playbook.roster import Person
 
@@ -25,11 +25,40 @@ OFFICES = {
     "facilitator": "Facilitator",
     "auditor": "Auditor",
 }
+DECISIONS: dict[GateName, str] = {
+    "declare": "Declaring a default",
+    "suspend": "Suspending the member",
+    "release-cftc-notice": "Releasing the CFTC notice",
+    "release-report": "Releasing other reports to the CFTC",
+    "propose-close-out": "Proposing a close-out",
+    "approve-close-out": "Approving a close-out",
+    "accept-auction": "Accepting an auction's result",
+    "confirm-loss": "Confirming the loss",
+    "use-surplus": "Using surplus",
+    "haircuts": "Haircuts",
+    "contribution": "Changing the contribution",
+    "partial-tear-up": "A partial tear-up",
+    "full-tear-up": "A full tear-up",
+    "non-default-loss": "Allocating a non-default loss",
+    "good-standing": "Ending a default",
+    "release-funds": "Paying out a defaulter's funds",
+    "extend-deadline": "Extending a deadline",
+    "resize-fund": "Re-sizing the Guaranty Fund",
+    "correction": "Correcting an entry",
+    "second-person": "Seconding an entry",
+    "roster": "Changing the roster",
+    "rules": "Changing the rules",
+    "sign-off": "Signing off a test",
+}
 _COMMAND = re.compile(r"(?:(?<=[.!?] )|^)(?:(?![.!?] )[^\n])*\bdmp [a-z](?:(?![.!?] )[^\n])*(?:[.!?] |$)", re.MULTILINE)
 
 
 def office(role: str) -> str:
     return OFFICES.get(role, role)
+
+
+def decision(gate: GateName) -> str:
+    return DECISIONS.get(gate, gate)
 
 
 def name_of(person: Person) -> str:

@@ -24,6 +24,7 @@ from drills.moves import Act, Move, untried
 from drills.planned import planned, scripted_default
 from drills.scenario import ScriptedCloseOut
 from playbook import haircuts
+from playbook.filings import Filing
 from playbook.gates import Gate
 from playbook.records import Call
 from playbook.requests import Credit
@@ -76,7 +77,7 @@ class Script:
         yield [vote for gate in gates if gate.name == "declare" for vote in self._votes(tx, gate)]
         operating = self._is_scripted(tx)
         cases = sorted(tx.ledger.cases.values(), key=lambda case: (case.declared_at or tx.now, case.member))
-        others = sorted({each.case for each in (*gates, *tasks)} - set(tx.ledger.cases))
+        others = sorted({each.case for each in (*gates, *tasks)} - set(tx.ledger.cases) - set(tx.all(Filing)))
         if operating:
             yield contract_script.moves(tx, self.drill.scenario)
         in_turn = (each for case in cases for each in (case.id, *close_out_script.auctions_of(tx, case.id)))
@@ -87,6 +88,7 @@ class Script:
             votes = [vote for gate in gates if gate.case == owner for vote in self._votes(tx, gate)]
             yield [*votes, *self._tasks(tx, owner, its)]
         yield self._volunteer(tx)
+        yield self._reports(tx, gates, tasks if operating else [])
 
     def _payments(self, tx: Transaction) -> Iterator[tuple[datetime, Credit]]:
         """Members pay a minute before the deadline, and guarantors at once. A defaulter pays only for its customers."""
@@ -139,6 +141,12 @@ class Script:
             close_out = scripted.close_out if scripted else ScriptedCloseOut()
             moves += close_out_script.moves(tx, self.cast, case, close_out, tasks, self.silent(tx))
         return moves
+
+    def _reports(self, tx: Transaction, gates: list[Gate], tasks: list[Task]) -> list[Move]:
+        """The further reports to the CFTC. Nothing waits for them, so they come last, and all at once."""
+        further = set(tx.all(Filing)) - set(tx.ledger.cases)
+        votes = [vote for gate in gates if gate.case in further for vote in self._votes(tx, gate)]
+        return [*votes, *self._tasks(tx, "", [task for task in tasks if task.case in further])]
 
     def _is_scripted(self, tx: Transaction, member: str = "") -> bool:
         """Whether the script acts for a member, or else for the operator."""

@@ -13,7 +13,7 @@ from activities.outside.endpoints import SERVICES
 from activities.yearly_test import follow_ups, last_test, last_test_with_members
 from hosting import health
 from hosting.home import home_of, open_store
-from hosting.installation import join
+from hosting.installation import Installation, join
 from hosting.keys import signing_key
 from hosting.settings import Settings
 from hosting.stamping import unstamped_gates
@@ -45,21 +45,31 @@ def _found(check: str, detail: str, warning: str = "", failure: str = "") -> Fin
 async def examine(settings: Settings) -> list[Finding]:
     try:
         with closing(open_store(settings)) as store:
-            with store.read() as tx:
-                realm, engine = tx.realm, "SQLite" if store.is_sqlite else "PostgreSQL"
-                found = [_found("database", f"{engine}, schema {schema.REVISION}, holding {realm.id}")]
-                stored = [_key(settings, tx), _books(settings, tx), _calendars(tx), _gates(tx)]
-                waiting = unstamped_gates(tx)
-                live = [_notices(settings, tx), _last_test(tx), _findings(tx)] if realm.kind == "live" else []
-            found += await _temporal(settings, store)
+            return await _examine(settings, store, None)
     except (Refusal, DBAPIError) as error:
         return [_found("database", "", failure=str(getattr(error, "orig", error)).strip())]
+
+
+async def examine_running(installation: Installation, settings: Settings) -> list[Finding]:
+    """For a console, which has its store, its Temporal and its key already."""
+    return await _examine(settings, installation.store, installation)
+
+
+async def _examine(settings: Settings, store: Store, installation: Installation | None) -> list[Finding]:
+    with store.read() as tx:
+        realm, engine = tx.realm, "SQLite" if store.is_sqlite else "PostgreSQL"
+        found = [_found("database", f"{engine}, schema {schema.REVISION}, holding {realm.id}")]
+        stored = [*([] if installation else [_key(settings, tx)]), _books(settings, tx), _calendars(tx), _gates(tx)]
+        waiting, live = unstamped_gates(tx), []
+        if realm.kind == "live":
+            live = [_particulars(tx), _notices(settings, tx), _last_test(tx), _findings(tx)]
+    found += await _temporal(settings, store, installation)
     return [*found, *stored, *(await _integrations(settings, waiting) if live else []), *live]
 
 
-async def _temporal(settings: Settings, store: Store) -> list[Finding]:
+async def _temporal(settings: Settings, store: Store, installation: Installation | None) -> list[Finding]:
     try:
-        installation = await join(settings, store)
+        installation = installation or await join(settings, store)
         await require_namespace(installation.client)
         workers, failing = await health.workers(installation), await stuck(installation)
     except (Refusal, ConnectionError, RPCError) as error:
@@ -143,6 +153,15 @@ def _time_stamps(problems: dict[str, str | None], unstamped: int) -> Finding:
     waiting = f"Gates that have passed since the last stamp: {unstamped:,}."
     down = f"{problem} Nothing waits for it. {waiting}" if (problem := problems["timestamp"]) else ""
     return _found("time stamps", f"It answers. {waiting}", down)
+
+
+def _particulars(tx: Transaction) -> Finding:
+    own = tx.realm.policy.clearinghouse
+    warning = (
+        f"The policy's clearinghouse has no {', '.join(own.lacking)}, so a call would not say who sends it, "
+        "where to wire or whom to ring. Set them in the file that DMP_POLICY names."
+    )
+    return _found("clearinghouse", f"{own.name}, paid at {own.bank}", warning if own.lacking else "")
 
 
 def _notices(settings: Settings, tx: Transaction) -> Finding:

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from temporalio.client import WorkflowExecutionDescription, WorkflowExecutionStatus
 from temporalio.service import RPCError, RPCStatusCode
 
-from activities import calls, cooling_off, resolution
+from activities import calls, cftc_notice, cooling_off, resolution
 from activities.mechanisms.steps import Step
 from activities.runtime.relay import WORKFLOWS
 from hosting.installation import Installation
@@ -43,6 +43,8 @@ def _is_over(tx: Transaction, workflow: str) -> bool:
             return tx.get(Marking, workflow).closed
         case "E":
             return tx.get(Watch, workflow).closed
+        case "F":
+            return has_taken(tx, workflow, cftc_notice.record_cftc_receipt)
         case "T":
             return not tx.get(Task, workflow).is_open
     return False

@@ -3,6 +3,7 @@
 import json
 from datetime import date
 from decimal import Decimal
+from operator import not_
 from typing import Literal
 
 from pydantic import Field
@@ -56,6 +57,9 @@ class Notice(Record):
     text: str
     at: Instant
     released: bool = True
+    sender: str = Field(default="", exclude_if=not_)
+    signed_by: tuple[str, ...] = Field(default=(), exclude_if=not_)
+    """Who released a letter to the CFTC, each with their office."""
 
     @property
     def recipient(self) -> str:

@@ -228,6 +228,11 @@ class Transaction:
         line = self.connection.scalar(sa.select(schema.journal.c.line).where(schema.journal.c.seq == int(seq)))
         return bool(line) and json.loads(line)["hash"] == own
 
+    @property
+    def noted(self) -> tuple[Entry, ...]:
+        """What this transaction has written to the journal so far."""
+        return tuple(self._entries)
+
     def lines(self, after: int = 0, case: str | None = None) -> list[str]:
         journal = schema.journal.c
         query = sa.select(journal.line).where(journal.seq > after).order_by(journal.seq)

@@ -94,3 +94,12 @@ async def faults(page):
     if await page.evaluate("document.documentElement.scrollWidth > innerWidth"):
         found.append(f"{page.url}: wider than the window")
     return found + await clipped(page)
+
+
+async def shot(page, name, viewport=None):
+    """For the docs: SCREENSHOTS=docs/images pytest tests/desk/console"""
+    if folder := os.environ.get("SCREENSHOTS"):
+        before = page.viewport_size
+        await page.set_viewport_size(viewport or before)
+        await page.screenshot(path=f"{folder}/{name}.png", full_page=True)
+        await page.set_viewport_size(before)

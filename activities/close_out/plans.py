@@ -56,7 +56,7 @@ def sizes(tx: Transaction, case: str) -> list[Sizing]:
 
 
 def _ask(tx: Transaction, step: Step, name: GateName, close_out: CloseOut, proposer: str = "") -> Gate:
-    plan = close_out.plan
+    plan, defaulter = close_out.plan, tx.ledger.member(tx.ledger.case(close_out.id).member)
 
     def proposal() -> Proposal:
         legs = list(enumerate(plan.legs, len(close_out.legs) + 1))
@@ -72,7 +72,7 @@ def _ask(tx: Transaction, step: Step, name: GateName, close_out: CloseOut, propo
         ]
         setbacks = [(e.number, e.leg, e.state, e.remark) for e in close_out.legs if e.state not in ("done", "skipped")]
         return Proposal(
-            title=f"{name.partition('-')[0].capitalize()} the close-out of {tx.ledger.case(close_out.id).member}",
+            title=f"{name.partition('-')[0].capitalize()} the close-out of {defaulter.name}",
             summary=plan.note
             or ("The legs are carried out in this order." if legs else "No position is to be closed."),
             text=plan.text,

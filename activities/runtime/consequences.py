@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
-from activities import calls, payouts
+from activities import calls, declaration, payouts
+from activities.cftc import triggers
 from activities.mechanisms import notices, tasks
 from activities.mechanisms.settling import settle
 from activities.runtime import losses, news
@@ -35,6 +36,8 @@ def follow(tx: Transaction) -> None:
         losses.tell(tx)
         calls.announce(tx)
     payouts.follow(tx)
+    declaration.convene_once_seated(tx)
+    triggers.raise_reports(tx)
     _deliver_notices(tx)
     news.tell_workflows(tx)
 

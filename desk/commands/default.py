@@ -66,6 +66,7 @@ def show(
 offer(app, "convene", declaration.ConveneDmc, "case")
 offer(app, "stand-down", declaration.StandDown, "case")
 offer(app, "restrict", containment.TakeRule606Action, "case", "action")
+offer(app, "guarantor-refuses", containment.GuarantorRefuses, "case")
 offer(app, "revise", funds.ReviseLoss, "case")
 offer(app, "pursue", resolution.PursueDefaulter, "case", "kind")
 offer(app, "recover", resolution.RecordRecovery, "case", "amount")

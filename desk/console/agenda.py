@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
 
-from activities.close_out import bidding, close_out_of
+from activities.close_out import ProposeCloseOut, bidding, close_out_of
+from activities.funds import ReviseLoss
 from activities.mechanisms.actions import catalogue
 from activities.mechanisms.notices import counted
 from activities.resolution import ResolveDefault
@@ -32,6 +33,8 @@ class Item:
     who: str = ""
     doers: frozenset[str] = frozenset()
     """The clearinghouse's people who can do it now."""
+    form: str = ""
+    """Where those who can do it go, if not to `path`."""
     kind: Literal["cftc", "mail", ""] = ""
 
 
@@ -74,9 +77,15 @@ def _item(tx: Transaction, wait: views.Wait) -> Item:
         task = tx.get(Task, wait.id)
         if task.state == "manual" and not task.member:
             item = replace(item, doers=_staff(tx, catalogue()[task.action].roles))
+        # Where one form is the whole of the work, the task's own page would only be in the way.
+        at_once = task.action in (ProposeCloseOut.verb, ReviseLoss.verb)
+        form = f"/actions/{task.action}?case={task.case}" if at_once else ""
         is_mail = isinstance(task.request, Deliver)
         return replace(
-            item, path=f"/tasks/{task.id}", kind="cftc" if views.is_for_cftc(task) else "mail" if is_mail else ""
+            item,
+            path=f"/tasks/{task.id}",
+            form=form,
+            kind="cftc" if views.is_for_cftc(task) else "mail" if is_mail else "",
         )
     if wait.kind == "auction" and not bidding.unanswered(tx, tx.get(Auction, wait.id)):
         path = f"/actions/close-auction?auction={wait.id}"

@@ -6,7 +6,22 @@ from pathlib import Path
 from fastapi import APIRouter, FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from desk.console import api, findings, forms, inbox, member, passkeys, probes, provider, record, room, sign_in, what_if
+from desk.console import (
+    api,
+    findings,
+    forms,
+    inbox,
+    links,
+    member,
+    passkeys,
+    probes,
+    provider,
+    readiness,
+    record,
+    room,
+    sign_in,
+    what_if,
+)
 from desk.console.failures import answer_failures
 from desk.console.shield import Shield
 from desk.console.site import Facts, Site, Tab
@@ -28,11 +43,27 @@ TABS = (
     Tab("Journal", "/journal", insiders),
     Tab("Roster", "/roster", insiders),
     Tab("Findings", "/findings", holding("operator", "cro", "auditor")),
+    Tab("Readiness", "/readiness", insiders),
     Tab("Actions", "/actions", holding("operator")),
     Tab("Public", "/public", anyone),
 )
 ROUTERS = tuple(
-    part.router for part in (sign_in, passkeys, findings, provider, room, inbox, member, forms, what_if, record, probes)
+    part.router
+    for part in (
+        sign_in,
+        passkeys,
+        findings,
+        provider,
+        room,
+        inbox,
+        member,
+        forms,
+        what_if,
+        record,
+        links,
+        readiness,
+        probes,
+    )
 )
 
 

@@ -56,12 +56,13 @@ def control_for(
         options = None
     if shape == "list" and options is not None:
         values = [value for text in values for value in ([text] if text in options else text.split(","))]
-    elif options is not None and shape not in ("mapping", "table"):
-        # What was asked for stays in sight, even if it is no longer offered.
-        options = {**options, **{value: value for value in values if value not in options}}
+    figures = figures_in(given, name)
+    if options is not None and shape != "table":
+        # What was asked for stays in sight, even if it is not on offer.
+        options = {**options, **{key: key for key in (figures if shape == "mapping" else values) if key not in options}}
     with_options = {"list": "some", "mapping": "each", "table": "file"}.get(shape, "one")
     plain = {"flag": "flag", "table": "file", "date": "date", "list": "lines", "mapping": "lines"}.get(shape, "line")
     kind = "hidden" if hidden else with_options if options is not None else "lines" if field.name in _LONG else plain
     hint = f"{labels.hint(owner, field.name, field.help)} {_HINTS.get(shape, '') if options is None else ''}".strip()
     label = labels.field(owner, field.name)
-    return Control(name, label, hint, kind, field, values, options or {}, figures_in(given, name))  # type: ignore[arg-type]
+    return Control(name, label, hint, kind, field, values, options or {}, figures)  # type: ignore[arg-type]

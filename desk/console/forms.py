@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from fastapi import APIRouter, HTTPException, Response
 from starlette.datastructures import FormData, UploadFile
 
+from activities.cftc.reports import CorrectReport
 from activities.close_out import ProposeCloseOut
 from activities.drill.facilitation import DrillAction
 from activities.mechanisms.actions import Action, Done, catalogue
@@ -22,8 +23,10 @@ from desk.console.visits import SignedIn, Visit, form_of
 from desk.fields import Field, fields_of, summary
 from desk.typed import read_typed
 from desk.wording import without_commands
+from playbook.filings import Filing
 from playbook.model import Refusal
 from playbook.records import Case
+from playbook.tasks import Task
 from store.files import limits
 from store.files.documents import parse_yaml, validated
 from store.files.sources import Upload
@@ -33,7 +36,7 @@ router = APIRouter()
 
 TOPICS = {
     "A default": ("declaration", "containment", "funds", "resolution", "tasks"),
-    "The CFTC": ("cftc_notice", "cftc_reports"),
+    "The CFTC": ("cftc",),
     "The close-out": ("close_out",),
     "Calls and payments": ("calls", "payments", "bank", "payouts"),
     "Recovery": ("haircuts", "tear_ups"),
@@ -139,9 +142,10 @@ async def _form(visit: Visit, action: type[Action], given: FormData, back: str, 
     def facts(tx: Transaction) -> dict[str, object]:
         named = {field.name: texts[0] for field in fields if (texts := texts_in(given, field.name))}
         subjects = {name: it for name, key in named.items() if (it := subject_of(tx, visitor, name, key))}
+        filled = _with_draft(tx, given, named.get("task", "")) if action is CorrectReport else given
         hidden = {*subjects, *(["member"] if fixed else [])}
         controls = [
-            control_for(verb, field, given, options, hidden=field.name in hidden)
+            control_for(verb, field, filled, options, hidden=field.name in hidden)
             for field in fields
             for options in [options_of(tx, verb, field.name) if visitor.is_insider else None]
         ]
@@ -159,6 +163,12 @@ async def _form(visit: Visit, action: type[Action], given: FormData, back: str, 
         once=secrets.token_urlsafe(),
         live=False,
     )
+
+
+def _with_draft(tx: Transaction, given: FormData, task: str) -> FormData:
+    """A correction starts as the text that was refused."""
+    filing = tx.all(Filing).get(tx.all(Task)[task].case) if task in tx.all(Task) else None
+    return FormData([*given.multi_items(), ("text", filing.body)]) if filing and "text" not in given else given
 
 
 def _plan(tx: Transaction, case: str, given: FormData) -> plan_form.PlanForm:
@@ -194,7 +204,10 @@ async def submit(visit: SignedIn, verb: str) -> Response:
         if "edit" in form or "amend" in form:
             return await _form(visit, kind, plan_form.edited(form) if "edit" in form else form, back)
         data = {field.name: value for field in fields_of(kind) if (value := await _value(field, form)) is not None}
-        data, readings = read_typed(kind, data, await visit.read(lambda tx: tx.book.currency))
+        currency = await visit.read(lambda tx: tx.book.currency)
+        if "plan" in data and not texts_in(form, "plan"):
+            data["plan"] = plan_form.in_plain_digits(data["plan"], currency)
+        data, readings = read_typed(kind, data, currency)
         seen = str(form[review.SEEN]) if review.SEEN in form and visit.visitor.is_insider else None
         parts = (value.content if isinstance(value, Upload) else repr(value).encode() for value in data.values())
         content = b"".join([repr(list(data)).encode(), *(hashlib.sha256(part).digest() for part in parts)])

@@ -73,6 +73,7 @@ async def _gate_page(
         newest = next(each for each in reversed(tx.all(Gate).values()) if each.step == own.step)
         return {
             "gate": own,
+            "defaulter": (case := tx.ledger.cases.get(own.case)) and tx.ledger.member(case.member).name,
             "brief": briefs.brief_on(tx, own),
             "confirming": confirming,
             "successor": newest if newest.id != own.id and visitor.sees_gate(newest) else None,

@@ -79,7 +79,8 @@ hints:
   settle.symbols: These end at their last settlement price.
   lots: Left empty, all of them.
   exercise-option.lots: ""
-  request-reduction.lots: ""
+  request-reduction.lots: By how many lots, in all.
+  request-reduction.symbols: ""
   accounts: With none ticked, all of them.
   invite: With none ticked, every member that qualifies.
   costs: ""
@@ -101,6 +102,12 @@ choices:
   kind.voluntary: Volunteers only
   kind.full: "Full: every contract"
   kind.none: No tear-up
+  kind.determination: Positions must be liquidated or transferred, or only liquidating trades are allowed
+  kind.member-condition: A member's financial condition has materially worsened
+  kind.financial-resources: Financial resources have fallen
+  kind.liquidity-resources: Liquidity resources have fallen
+  kind.sanctions: A member was sanctioned
+  kind.recovery-plan: The recovery plan has been started
   via.book: On the order book
   rfq: By request for quotes
   pay-as-bid: Each winner gets its own ask

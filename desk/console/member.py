@@ -26,6 +26,7 @@ from playbook.positions import net_by_symbol
 from playbook.records import Call
 from playbook.tear_ups import opposite
 from store.files.documents import validated
+from store.files.typed import typed_amount
 from store.records import Notice
 from store.transaction import Transaction
 
@@ -95,7 +96,6 @@ async def _page(visit: Visit, refusal: str = "") -> Response:
             "positions": held.head(_POSITIONS_SHOWN).rows(named=True),
             "held": held.height,
             "contracts": tx.book.contracts,
-            "clearinghouse": None,
             "auctions": close_out_views.auctions_for(tx, member)[::-1],
             "handovers": close_out_views.requests_to(tx, member),
             "tear_up": _tear_up(tx, member, held),
@@ -131,6 +131,8 @@ async def bid_template(visit: ForMember, auction: str) -> Response:
 async def _offer_in(visit: Visit, auction: str, form: FormData) -> Offer:
     typed = {name: text for name in Offer.model_fields if (text := str(form.get(name, "")).strip())}
     if not (file := await upload_in(form, "file")):
+        if "ask" in typed:
+            typed["ask"] = typed_amount(typed["ask"], await visit.read(lambda tx: tx.book.currency))
         return validated(Offer, typed, "The bid")
     if "ask" in typed:
         raise Refusal("Give an ask or a bid file, not both.")

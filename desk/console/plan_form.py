@@ -13,6 +13,8 @@ from desk.fields import Field, fields_of
 from playbook.close_out.legs import Leg, Lot, Sell
 from playbook.close_out.plan import Plan
 from playbook.model import Refusal
+from playbook.money import cents, pretty
+from store.files.typed import typed_amount, typed_price
 from store.transaction import Transaction
 
 Document = dict[str, Any]
@@ -74,6 +76,22 @@ def plan_in(form: FormData) -> Document | None:
     return _read(Plan, form, PREFIX) | {"legs": legs}
 
 
+def in_plain_digits(typed: Any, currency: str, place: str = "plan", name: str = "") -> Any:
+    """The plan with its amounts and prices read as in every other form."""
+    if isinstance(typed, dict):
+        return {
+            k: in_plain_digits(v, currency, f"{place}.{k}", name if name == "prices" else k) for k, v in typed.items()
+        }
+    if isinstance(typed, list):
+        return [in_plain_digits(each, currency, f"{place}[{number}]") for number, each in enumerate(typed)]
+    try:
+        if isinstance(typed, str) and name in ("costs", "margin", "carried_at", "reserve"):
+            return typed_amount(typed, currency)
+        return typed_price(typed) if isinstance(typed, str) and name in ("limit", "price", "prices") else typed
+    except Refusal as refusal:
+        raise Refusal(f"{place}: {refusal}") from None
+
+
 def edited(form: FormData) -> FormData:
     """The form after one of the buttons that add, move or remove a leg or a lot."""
     plan = plan_in(form) or {"legs": []}
@@ -85,10 +103,9 @@ def edited(form: FormData) -> FormData:
         del legs[place]
     elif what == "earlier" and place:
         legs.insert(place - 1, legs.pop(place))
-    elif what == "add-lot" and place is not None and isinstance(lots := legs[place].get("lots"), list):
-        lots.append({"name": f"lot {len(lots) + 1}"})
-    elif what == "remove-lot" and place is not None:
-        legs[place]["lots"] = legs[place].get("lots", [])[:-1]
+    elif place is not None and legs[place]["method"] == "auction":
+        lots = legs[place].get("lots", [])
+        legs[place]["lots"] = [*lots, {"name": f"lot {len(lots) + 1}"}] if what == "add-lot" else lots[:-1] or lots
     return with_plan(form, plan)
 
 
@@ -140,10 +157,11 @@ def terms_of(leg: Document) -> list[tuple[str, str]]:
     """A leg of a proposed plan, term by term, for those who must approve it."""
 
     def spelt(name: str, value: object) -> str:
+        if isinstance(value, dict) and name == "lots":
+            reserve = f", with a reserve of {pretty(cents(value['reserve']))}" if "reserve" in value else ""
+            return f"“{value['name']}”: {', '.join(value['symbols']) or 'all that no other lot holds'}{reserve}"
         if isinstance(value, dict):
-            return ", ".join(
-                f"{labels.field('lot', k) if name == 'lots' else k} {spelt(k, v)}" for k, v in value.items() if v
-            )
+            return ", ".join(f"{symbol} at {price}" for symbol, price in value.items())
         if isinstance(value, list):
             return ("; " if name == "lots" else ", ").join(spelt(name, each) for each in value)
         return labels.choice(name, str(value)) if name in ("origin", "via", "pricing", "fund") else str(value)

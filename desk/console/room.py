@@ -6,16 +6,18 @@ from collections.abc import Iterator
 from fastapi import APIRouter, Response
 
 from activities import haircuts
-from activities.declaration import GROUNDS
 from activities.mechanisms import tasks
 from desk import close_out_views, views
 from desk.console import labels, overview
 from desk.console.agenda import agenda
+from desk.console.readiness import manning
 from desk.console.record import Serial, download
 from desk.console.subjects import ANSWERS
 from desk.console.visits import Insider, Visit, found
+from desk.filings import filings
 from desk.report.tables import csv_of
 from playbook import funds
+from playbook.grounds import GROUNDS
 from playbook.members import Clearinghouse
 from playbook.records import Case
 from playbook.requests import Deliver, Publish
@@ -66,12 +68,13 @@ def _room(tx: Transaction) -> dict[str, object]:
         "running": [_default(tx, case) for case in cases if case.status in ("potential", "declared")],
         "ended": [(c, tx.ledger.member(c.member).name) for c in cases if c.status not in ("potential", "declared")],
         "book": tx.book,
+        "unmanned": [each.decision for each in manning(tx) if not each.enough],
     }
 
 
 def _one_default(tx: Transaction, case: str) -> dict[str, object]:
     own, related = found(tx, Case, case), views.belonging_to(tx, case)
-    notices = [n for n in tx.all(Notice).values() if n.audience in ("cftc", "public") and n.case in related]
+    notices = [n for n in tx.all(Notice).values() if n.audience == "public" and n.case == case]
     demands = (call for call in tx.ledger.calls.values() if (call.case, call.kind) == (case, "guarantee"))
     return _surroundings(tx, case) | {
         "default": _default(tx, own),
@@ -79,6 +82,7 @@ def _one_default(tx: Transaction, case: str) -> dict[str, object]:
         "members": tx.ledger.members,
         "ground": GROUNDS[own.ground],
         "demand": next(demands, None),
+        "filings": [each for each in filings(tx) if each.id in related],
         "notices": notices,
         "sent": views.deliveries(tx, notices),
     }

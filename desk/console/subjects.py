@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from activities.cftc_notice import correction_of
 from activities.close_out import orders
 from activities.mechanisms.notices import counted
 from desk.console.visitors import Visitor
@@ -11,6 +12,9 @@ from playbook.calendar import spoken
 from playbook.close_out.bids import Auction
 from playbook.close_out.orders import Order
 from playbook.close_out.trades import Trade
+from playbook.edition import GateName
+from playbook.filings import Filing
+from playbook.gates import Gate
 from playbook.records import Call
 from playbook.roster import Person
 from playbook.tasks import Task
@@ -22,6 +26,7 @@ ANSWERS = {
     "accept-transfer": ("refuse-transfer",),
 }
 """The other actions that answer a task, by its own."""
+_COME_BACK: tuple[GateName, ...] = ("propose-close-out", "approve-close-out", "confirm-loss")
 
 
 class Subject(NamedTuple):
@@ -44,9 +49,15 @@ def subject_of(tx: Transaction, visitor: Visitor, field: str, key: str) -> Subje
     if field == "payment" and insider and (payment := tx.all(Payment).get(key)):
         facts = [("Received", spoken(payment.value_time)), ("Its text", payment.text), ("Credited to", payment.call)]
         return Subject(_payment(tx, payment), [*facts, ("Not matched because", payment.why_unmatched)])
+    if field == "report" and insider and (filing := tx.all(Filing).get(key)):
+        return Subject(filing.subject, [("Under", filing.citation), ("Release by", spoken(filing.due))])
     if field in ("case", "call") and insider and (case := ledger.cases.get(key)):
         amount = ("Loss so far", case.loss.total) if case.declared_at else ("Unpaid", case.unpaid.total)
         facts = [("Standing", case.status.replace("-", " ")), (amount[0], tx.money(amount[1]))]
+        latest = {gate.name: gate for gate in tx.all(Gate).values() if gate.case == key and gate.state != "withdrawn"}
+        refused = (latest[name] for name in _COME_BACK if name in latest and latest[name].state == "rejected")
+        noes = (vote for gate in refused for vote in gate.votes if vote.verdict == "reject")
+        facts += [(f"{name_of(tx.get(Person, vote.person))} objected", vote.reason) for vote in noes]
         return Subject(f"The default of {ledger.member(case.member).name}", facts)
     return None
 
@@ -79,6 +90,11 @@ def options_of(tx: Transaction, verb: str, field: str) -> Mapping[str, str] | No
             return {person.id: name_of(person) for person in tx.all(Person).values()}
         case "case":
             return cases
+        case "report":
+            drafts = (each for each in tx.all(Filing).values() if each.state == "drafted" and each.report != "default")
+            return {each.id: each.subject for each in drafts}
+        case "task" if verb == "correct-report":
+            return {task.id: task.title for each in tx.all(Filing) if (task := correction_of(tx, each))}
         case "task":
             tasks = (task for task in tx.all(Task).values() if task.is_open and not task.courtesy)
             return {t.id: t.title for t in tasks if verb in (t.action, "retry-task", *ANSWERS.get(t.action, ()))}

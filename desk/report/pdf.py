@@ -1,77 +1,96 @@
-"""A notice as PDF: fixed-width text in Courier, which every reader has.
+"""A notice as a letter in PDF, with every name as it is spelt.
 
-A PDF library takes half a second to import, and could show no more letters than this without a font of its own.
+The library and the typefaces are slow to load, so each is loaded only when it is needed.
 """
 
-import textwrap
+import tempfile
 import unicodedata
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+from playbook.calendar import CHICAGO, spoken
 from store.records import Notice
 
-_COLUMNS, _LINES = 78, 48
-"""What fits on a Letter page inside margins of one inch, at 10 points on 13."""
-_ENCODING = "cp1252"
-_FONT = b"<</Type/Font/Subtype/Type1/BaseFont/%b/Encoding/WinAnsiEncoding>>"
+if TYPE_CHECKING:
+    from fpdf import FPDF
+
+_MARGIN, _LINE = 72, 15
 
 
 def notice_text(notice: Notice) -> str:
-    return f"{notice.subject}\n\n{notice.text}"
+    signed = f"\nReleased by {' and '.join(notice.signed_by)}.\n" if notice.signed_by else ""
+    return f"{notice.subject}\n\n{notice.text}{signed}"
 
 
 def notice_pdf(notice: Notice) -> bytes:
-    """A letter that Courier lacks is written as its code point, and explained. The exact text is attached."""
+    """A character that no typeface here has is written as its code point, and explained. The exact text is attached."""
+    from fpdf import FPDF
+
+    pdf, day = FPDF(unit="pt", format="letter"), notice.at.astimezone(CHICAGO)
+    pdf.set_margins(_MARGIN, _MARGIN)
+    pdf.set_auto_page_break(False)
+    pdf.set_creation_date(notice.at)
+    pdf.set_title(notice.subject)
+    pdf.set_lang("en-US")
     exact = notice_text(notice)
-    lacking = sorted(letter for letter in set(exact) if not _is_shown(letter))
-    codes = {ord(letter): f"<U+{ord(letter):04X}>" for letter in lacking}
-    text = notice.text.translate(codes)
-    if lacking:
-        text += "\nThis typeface lacks the characters below. The attached notice.txt holds the exact text.\n"
-        text += "\n".join(f"  {codes[ord(letter)]} {unicodedata.name(letter, '(unnamed)')}" for letter in lacking)
-    lines = [(b"B", line) for line in _wrapped(notice.subject.translate(codes))]
-    lines += [(b"R", line) for line in ("", *_wrapped(text))]
-    pages = [lines[first : first + _LINES] for first in range(0, len(lines), _LINES)]
-    kids = b" ".join(b"%d 0 R" % (6 + 2 * index) for index in range(len(pages)))
-    attachment = b"<</Type/Filespec/F(notice.txt)/UF(notice.txt)/EF<</F 5 0 R>>>>"
-    objects = [
-        b"<</Type/Catalog/Pages 2 0 R/Lang(en-US)/Names<</EmbeddedFiles<</Names[(notice.txt)%b]>>>>>>" % attachment,
-        b"<</Type/Pages/Kids[%b]/Count %d>>" % (kids, len(pages)),
-        _FONT % b"Courier",
-        _FONT % b"Courier-Bold",
-        _stream(exact.encode(), b"/Type/EmbeddedFile"),
-    ]
-    for number, page in enumerate(pages, 1):
-        objects += [
-            b"<</Type/Page/Parent 2 0 R/MediaBox[0 0 612 792]/Resources<</Font<</R 3 0 R/B 4 0 R>>>>/Contents %d 0 R>>"
-            % (len(objects) + 2),
-            _stream(_typeset(page, 720) + _typeset([(b"R", f"{notice.id}, page {number} of {len(pages)}")], 60)),
-        ]
-    return _document(objects)
+    pdf.embed_file(bytes=exact.encode(), basename="notice.txt", modification_date=notice.at)
+    with tempfile.TemporaryDirectory() as folder:
+        family, lacking = _typefaces(pdf, set(exact + notice.sender) - {"\n"}, Path(folder))
+        codes = {ord(letter): f"<U+{ord(letter):04X}>" for letter in lacking}
+
+        def write(text: str, style: str = "", size: float = 10.5) -> None:
+            pdf.set_font(family, style, size)
+            for line in text.translate(codes).split("\n"):
+                pdf.set_x(_MARGIN + 5 * min(len(line) - len(line.lstrip(" ")), 12))
+                pdf.multi_cell(0, _LINE, line.strip(" "), align="L", new_x="LMARGIN", new_y="NEXT")
+
+        pdf.set_auto_page_break(True, _MARGIN)
+        pdf.add_page()
+        if notice.sender:
+            write(notice.sender, "B", 15)
+            pdf.line(_MARGIN, pdf.y + 6, pdf.w - _MARGIN, pdf.y + 6)
+            pdf.ln(1.5 * _LINE)
+        write(f"{day:%B} {day.day}, {day.year}\n")
+        write(f"{notice.subject}\n", "B", 12)
+        write(notice.text)
+        if notice.signed_by:
+            write("\n".join([f"For {notice.sender or 'the clearinghouse'},", "", *notice.signed_by, ""]))
+            write(f"Signed electronically, and released on {spoken(notice.at)}.", size=9)
+        if lacking:
+            write("\nNo typeface here has the characters below. The attached notice.txt holds the exact text.", size=9)
+            write("\n".join(f"  {codes[ord(each)]} {unicodedata.name(each, '(unnamed)')}" for each in lacking), size=9)
+        _number_pages(pdf, notice.id)
+        return bytes(pdf.output())
 
 
-def _is_shown(letter: str) -> bool:
-    return letter == "\n" or (letter.isprintable() and bool(letter.encode(_ENCODING, "ignore")))
+def _typefaces(pdf: "FPDF", letters: set[str], folder: Path) -> tuple[str, list[str]]:
+    """The family to write in, and the letters that it lacks. Helvetica, which every reader has, is tried first."""
+    if all(letter.isprintable() and letter.encode("cp1252", "ignore") for letter in letters):
+        pdf.core_fonts_encoding = "cp1252"
+        return "helvetica", []
+    import noto_cjk_sans_jp_regular
+    import pymupdf_fonts
+
+    def lacking() -> list[str]:
+        known = {code for font in pdf.fonts.values() for code in getattr(font, "cmap", ())}
+        return sorted(letter for letter in letters if ord(letter) not in known or unicodedata.category(letter) == "Cc")
+
+    for style, name in (("", "figo"), ("B", "figbo")):
+        (path := folder / f"{name}.ttf").write_bytes(pymupdf_fonts.myfont(name))
+        pdf.add_font("firago", style, path)
+    if any(unicodedata.east_asian_width(letter) in "WFH" for letter in lacking()):
+        pdf.add_font("cjk", "", str(noto_cjk_sans_jp_regular.FONT_PATH))
+        pdf.set_fallback_fonts(["cjk"], exact_match=False)
+    # Arabic and Hebrew run from the right, and marks sit on their letters.
+    if any(unicodedata.bidirectional(c) in ("R", "AL") or unicodedata.category(c)[0] == "M" for c in letters):
+        pdf.set_text_shaping(True, features={"liga": False})
+    return "firago", lacking()
 
 
-def _wrapped(text: str) -> list[str]:
-    wrapper = textwrap.TextWrapper(_COLUMNS, subsequent_indent="   ", break_on_hyphens=False)
-    return [part for line in text.splitlines() for part in wrapper.wrap(line) or [""]]
-
-
-def _typeset(lines: list[tuple[bytes, str]], top: int) -> bytes:
-    shown = (b"/%b 10 Tf <%b> Tj T*\n" % (font, line.encode(_ENCODING).hex().encode()) for font, line in lines)
-    return b"BT 13 TL 72 %d Td\n%bET\n" % (top, b"".join(shown))
-
-
-def _stream(content: bytes, keys: bytes = b"") -> bytes:
-    return b"<<%b/Length %d>>\nstream\n%b\nendstream" % (keys, len(content), content)
-
-
-def _document(objects: list[bytes]) -> bytes:
-    """Numbered from 1, the catalogue first."""
-    body, offsets = b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n", b"0000000000 65535 f \n"
-    for number, content in enumerate(objects, 1):
-        offsets += b"%010d 00000 n \n" % len(body)
-        body += b"%d 0 obj\n%b\nendobj\n" % (number, content)
-    size = len(objects) + 1
-    trailer = b"trailer\n<</Size %d/Root 1 0 R>>\nstartxref\n%d\n%%%%EOF\n" % (size, len(body))
-    return b"%bxref\n0 %d\n%b%b" % (body, size, offsets, trailer)
+def _number_pages(pdf: "FPDF", reference: str) -> None:
+    pdf.set_auto_page_break(False)
+    for number in range(1, (count := pdf.pages_count) + 1):
+        pdf.page = number
+        with pdf.local_context(font_family="helvetica", font_style="", font_size_pt=8):
+            pdf.current_font_is_set_on_page = False
+            pdf.text(_MARGIN, pdf.h - _MARGIN / 2, f"{reference}, page {number} of {count}")

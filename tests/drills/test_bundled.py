@@ -1,18 +1,79 @@
 """The bundled drills that reach beyond the worked cases."""
 
+import pytest
+
+from desk.stages import stages_of
 from drills.loading import bundled, load_drill
-from tests.rig import played
+from drills.result import result_of
+from playbook.ledger import suspense
+from tests.rig import rehearsal
 
 SECTIONS = {"1", *(f"3.{n}" for n in range(1, 12))}
+TOGETHER = ("margin-covers", "cascade", "haircuts-and-tear-up", "non-default-loss")
+
+
+DONE_BY = {
+    "Potential default": "default.opened",
+    "Declaration": "default.declared",
+    "CFTC notice": "cftc.received",
+    "DMC convened": "dmc.convened",
+    "Guarantor": "guarantor.answered",
+    "Close-out": "close-out.concluded",
+    "Loss confirmed and met": "loss.confirmed",
+    "Recovery": "recovery.closed",
+    "Resolution": "default.resolved",
+}
+
+
+def check_stages(tx, journal):
+    """A stage that shows as done has its entry in the journal, and nothing that the books or the ledger leave open."""
+    journal += tx.journal(len(journal))
+    noted, shown = {(entry.case, entry.event, entry.at) for entry in journal}, set()
+    for case in tx.ledger.cases.values():
+        assessments = [c for c in tx.ledger.calls.values() if (c.case, c.kind) == (case.id, "assessment")]
+        short = case.recovery and tx.ledger.balance(suspense(case.recovery)) < 0
+        still_open = {
+            "Close-out": tx.positions.filter(member=case.member, origin="house").height,
+            "Loss confirmed and met": (case.uncovered and short) or any(call.outstanding for call in assessments),
+            "Recovery": short,
+        }
+        for stage in stages_of(tx, case):
+            shown.add((stage.name, stage.state))
+            if stage.state == "done":
+                owner = case.recovery if stage.name == "Recovery" else case.id
+                assert (owner, DONE_BY[stage.name], stage.at) in noted, stage
+                assert not still_open.get(stage.name), stage
+    return shown
+
+
+async def played(folder, name):
+    """Its result, its journal, and each state in which a stage showed. They are checked at every step."""
+    journal, shown = [], set()
+    async with rehearsal(folder, name) as (stage, driver):
+
+        async def look():
+            shown.update(await stage.installation.read(lambda tx: check_stages(tx, journal)))
+
+        await driver.play(look)
+        assert ("Declaration", "done") in shown or name == "non-default-loss"
+        return await stage.installation.read(lambda tx: result_of(tx).model_dump(mode="json")), journal, shown
+
+
+@pytest.mark.parametrize("name", sorted(set(bundled()) - set(TOGETHER)))
+async def test_no_stage_shows_as_done_before_it_is(tmp_path, name):
+    _, _, shown = await played(tmp_path, name)
+    assert {("CFTC notice", "under way"), ("CFTC notice", "done"), ("Close-out", "under way")} <= shown
 
 
 async def test_together_they_reach_every_section_of_the_plan(tmp_path):
-    results, sections = {}, set()
-    for name in ("margin-covers", "cascade", "haircuts-and-tear-up", "non-default-loss"):
-        results[name], journal = await played(tmp_path / name, name)
+    results, sections, states = {}, set(), set()
+    for name in TOGETHER:
+        results[name], journal, shown = await played(tmp_path / name, name)
+        states |= shown
         sections |= {entry.section for entry in journal}
         assert not [entry.summary for entry in journal if entry.event in ("alert", "drill.refused", "motion.failed")]
     assert sections >= SECTIONS
+    assert {*((name, "done") for name in DONE_BY), ("Loss confirmed and met", "fell short")} <= states
     assert [(each["status"], each["loss"]) for each in results["margin-covers"]["defaults"]] == [
         ("restored", {"house": "4961000.00"})
     ]

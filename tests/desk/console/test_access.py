@@ -53,6 +53,8 @@ ADMITTED = {
     "GET /books": INSIDERS,
     "GET /books/positions.csv": INSIDERS,
     "GET /member/positions.csv": MEMBERS,
+    "GET /readiness": INSIDERS,
+    "POST /roster/link": {"operator"},
     "GET /roster": INSIDERS,
     "GET /journal": INSIDERS,
     "GET /journal.jsonl": INSIDERS,
@@ -101,12 +103,13 @@ ADMITTED = {
 
 ASKED_BY = {
     "operator president head-of-clearing cro": "propose-close-out",
+    "operator legal compliance": "raise-report correct-report report-not-owed",
     "operator cro": "close-finding reopen-finding",
     "operator member": "accept-transfer refuse-transfer decline-auction volunteer",
     "member": "place-bid confirm-test send-drill-wire",
     "facilitator": """begin-drill pause-clock run-clock jump-clock invite-person invite-member inject-default
         inject-price-move inject-missed-payment inject-absence inject-wire-outage inject-failed-auction add-finding
-        withdraw-finding compare-with-test ask-for-sign-off""",
+        withdraw-finding compare-with-test ask-for-sign-off withdraw-injection""",
 }
 """Who may ask for which action, stated apart from the actions' own `roles`. Any other is the operator's alone."""
 
@@ -316,7 +319,17 @@ async def test_every_page_says_drill_fits_a_phone_shows_zones_and_passes_axe(wor
     staff = ("room", "defaults/D-0002", "tasks", f"tasks/{known['task']}", "calls", "books", "roster", "journal")
     pages = {
         None: ("public", "sign-in", "sign-in/spent"),
-        "operator": (*staff, "notices", "what-if", "account", "actions", *(f"actions/{form}" for form in forms)),
+        "operator": (
+            *staff,
+            "notices",
+            "what-if",
+            "readiness",
+            "defaults/D-0001",
+            "report",
+            "account",
+            "actions",
+            *(f"actions/{form}" for form in forms),
+        ),
         "cfo": ("inbox", "gates/M-0001.roster"),
         "brvo": ("member", f"notices/{known['notice']}"),
     }
@@ -332,7 +345,7 @@ async def test_every_page_says_drill_fits_a_phone_shows_zones_and_passes_axe(wor
             for path in paths:
                 await page.goto(f"{url}/{path}")
                 assert (await page.title()).startswith("DRILL")
-                assert await page.locator(".drill-mark").is_visible()
+                assert await page.locator(".drill-mark, header .drill").is_visible()
                 assert all(re.search(r" C[SD]T$", text) for text in await page.locator("time").all_text_contents())
                 for viewport in (PHONE, DESKTOP) if path in ("room", "member") else (PHONE,):
                     await page.set_viewport_size(viewport)

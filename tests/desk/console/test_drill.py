@@ -2,7 +2,6 @@
 
 import asyncio
 import io
-import os
 import re
 import zipfile
 from contextlib import asynccontextmanager
@@ -18,7 +17,7 @@ from desk.invitations import mail_for
 from desk.report.files import record_zip
 from drills.loading import load_drill
 from hosting.settings import load_settings
-from tests.browser import PHONE, chromium, faults, needs_browser, signed_in
+from tests.browser import PHONE, chromium, faults, needs_browser, shot, signed_in
 from tests.desk.console.visiting import client_of, stranger
 from tests.rig import POSITIONS, fails, scenario
 
@@ -112,12 +111,6 @@ async def walk_every_route(room):
 async def press(page, button):
     async with page.expect_navigation():
         await page.get_by_role("button", name=button, exact=True).click()
-
-
-async def shot(page, name):
-    """For the docs: SCREENSHOTS=docs/images pytest tests/desk/console/test_drill.py"""
-    if folder := os.environ.get("SCREENSHOTS"):
-        await page.screenshot(path=f"{folder}/{name}.png", full_page=True)
 
 
 @needs_browser

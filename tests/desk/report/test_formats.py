@@ -28,27 +28,56 @@ def test_amounts_stay_exact_numbers_and_other_text_stays_as_it_is():
     ]
 
 
-def pdf_of(text):
+def pdf_of(text, **more):
     notice = Notice(
-        id="N-1", case="D", section="3.4", kind="k", audience="cftc", to="C", subject="S", text=text, at=WEDNESDAY
+        id="N-1",
+        case="D",
+        section="3.4",
+        kind="k",
+        audience="cftc",
+        to="C",
+        subject="S",
+        text=text,
+        at=WEDNESDAY,
+        **more,
     )
     return PdfReader(io.BytesIO(notice_pdf(notice)), strict=True)
 
 
 def test_western_letters_and_the_signs_of_pdf_itself_print_as_they_are():
     line = "Société (Générale) \\ € 5 endstream"
-    assert pdf_of(line).pages[0].extract_text().split("\n")[:2] == ["S", line]
+    assert pdf_of(line).pages[0].extract_text().split("\n")[:3] == ["March 10, 2027", "S", line]
+
+
+def test_a_letter_has_its_sender_and_its_signatories():
+    shown = (
+        pdf_of("Text", sender="Example Clearing LLC", signed_by=("A, Legal", "B, Compliance")).pages[0].extract_text()
+    )
+    assert shown.startswith("Example Clearing LLC\n")
+    assert "For Example Clearing LLC,\nA, Legal\nB, Compliance" in shown
+
+
+def test_names_print_as_they_are_spelt():
+    names = ["Łódź Maklerski", "Şişli Menkul", "Αθηναϊκή", "Київ Брокер", "Việt Tín", "清算株式会社", "한국선물"]
+    # pypdf takes each two-byte code of an OpenType font for two characters, the first of them a null.
+    shown = pdf_of("\n".join(names)).pages[0].extract_text().replace("\0", "")
+    assert shown.split("\n")[2:9] == names
+
+
+def test_scripts_that_run_from_the_right_have_their_letters():
+    shown = pdf_of("בנק\nلندن").pages[0].extract_text()
+    assert "<U+" not in shown and set("בנק") <= set(shown)
 
 
 def test_a_letter_that_the_typeface_lacks_is_named_and_the_exact_text_attached():
-    pdf = pdf_of("Łódź 清")
+    pdf = pdf_of("Łódź ቐ\t")
     shown = pdf.pages[0].extract_text()
-    assert "<U+0141>ód<U+017A> <U+6E05>" in shown and "<U+0141> LATIN CAPITAL LETTER L WITH STROKE" in shown
-    assert pdf.attachments["notice.txt"] == ["S\n\nŁódź 清".encode()]
+    assert "Łódź <U+1250><U+0009>" in shown and "<U+1250> ETHIOPIC SYLLABLE QHA" in shown
+    assert pdf.attachments["notice.txt"] == ["S\n\nŁódź ቐ\t".encode()]
 
 
 def test_a_long_notice_wraps_over_pages_and_loses_no_word():
     symbols = [f"BTC-{n:04d}" for n in range(1000)]
     pages = [page.extract_text() for page in pdf_of(" ".join(symbols)).pages]
     assert [word for page in pages for word in page.split() if word.startswith("BTC")] == symbols
-    assert "page 3 of 3" in pages[-1]
+    assert all(f"N-1, page {n} of 3" in page for n, page in enumerate(pages, 1))

@@ -1,0 +1,114 @@
+"""The demo's guide, and its switch between parts. Only `dmp demo` serves these routes."""
+
+import ipaddress
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated, NamedTuple
+from urllib.parse import urlencode
+
+from fastapi import APIRouter, Form, HTTPException, Response
+from fastapi.responses import RedirectResponse
+
+from activities.close_out import bidding
+from activities.drill.facilitation import JumpClock, pace_of
+from desk import views
+from desk.console import passes
+from desk.console.agenda import Item, agenda
+from desk.console.site import own_path
+from desk.console.visits import SignedIn, Visit
+from drills.demo import DEFAULTER, FIRM, MEMBER, PARTS, is_left_to_deputies
+from playbook.close_out.bids import Auction
+from playbook.gates import Gate
+from playbook.tasks import Task
+from store.transaction import Transaction
+
+router = APIRouter(prefix="/demo")
+_FAILURE = {"member": DEFAULTER, "unpaid_house": "32,000,000", "note": "It missed the morning settlement."}
+
+
+class Cue(NamedTuple):
+    """What the guide says next. `topic` chooses its words in guide.html."""
+
+    topic: str
+    what: str = ""
+    parts: tuple[str, ...] = ()
+    path: str = ""
+
+
+def guide(tx: Transaction) -> dict[str, object]:
+    """It is worked out from the store, so it follows the visitor wherever a rejection or another plan leads."""
+    return {"cue": next(_cues(tx), Cue("wait")), "parts": PARTS}
+
+
+def _cues(tx: Transaction) -> Iterator[Cue]:
+    cases = [case for case in tx.ledger.cases.values() if case.status == "potential" or case.declared_at]
+    if not cases:
+        yield Cue("open-default", "Open the default", ("operator",), f"/actions/open-default?{urlencode(_FAILURE)}")
+    elif all(case.status in ("restored", "closed") for case in cases):
+        yield Cue("report", "Read the report", ("operator",), "/report")
+    if pace_of(tx).jump:
+        return
+    for item in agenda(tx):
+        if not is_left_to_deputies(item.case) and (parts := tuple(each for each in PARTS if each in item.doers)):
+            yield Cue(_topic(tx, item), item.what, parts, item.form or item.path)
+    for auction in tx.all(Auction).values():
+        if bidding.is_open(tx, auction) and FIRM in bidding.unanswered(tx, auction):
+            yield Cue("bid", "Bid in the auction", (MEMBER,), "/member")
+    for task in tx.all(Task).values():
+        if task.is_open and task.member == FIRM:
+            yield Cue("handover", task.title, (MEMBER,), "/member")
+    is_met = all(case.is_met for case in tx.ledger.defaults())
+    if is_met and any(call.member == FIRM and call.outstanding for call in tx.ledger.calls.values()):
+        yield Cue("pay", "Pay your calls", (MEMBER,), "/drill/member")
+    if _next_deadline(tx):
+        yield Cue("clock")
+
+
+def _topic(tx: Transaction, item: Item) -> str:
+    if gate := tx.all(Gate).get(item.id):
+        return gate.name
+    if task := tx.all(Task).get(item.id):
+        return f"task {'cftc' if item.kind == 'cftc' else task.action}"
+    return item.path.partition("?")[0].rpartition("/")[2]
+
+
+def _next_deadline(tx: Transaction) -> datetime | None:
+    """Of what only time can bring: the other members' money, a fill, a settlement cycle."""
+    is_met = all(case.is_met for case in tx.ledger.defaults())
+
+    def takes_time(wait: views.Wait) -> bool:
+        return bool(tx.get(Task, wait.id).look_again) if wait.kind == "task" else is_met and wait.kind != "gate"
+
+    return min((wait.due for wait in views.waits(tx) if tx.now < wait.due and takes_time(wait)), default=None)
+
+
+def _admit(visit: Visit) -> None:
+    request = visit.request
+    by_proxy = "x-forwarded-for" in request.headers or "forwarded" in request.headers
+    is_local = request.client and not by_proxy and ipaddress.ip_address(request.client.host).is_loopback
+    if visit.site.realm.kind != "drill" or not is_local:
+        raise HTTPException(403, "Parts can be switched only in the demo, on the machine that runs it.")
+
+
+@router.post("/part")
+async def switch_part(visit: SignedIn, part: Annotated[str, Form()], to: Annotated[str, Form()] = "") -> Response:
+    _admit(visit)
+    if part not in PARTS:
+        raise HTTPException(404)
+    # A form leads back to the page from which it was opened, and that was another part's.
+    unreferred = {"Referrer-Policy": "no-referrer"}
+    response = RedirectResponse(own_path(to) or ("/member" if part == MEMBER else "/"), 303, unreferred)
+    if part != visit.visitor.person.id:
+        visit.site.set_cookie(response, "session", await visit.write(lambda tx: passes.issue(tx, "session", part)))
+    return response
+
+
+@router.post("/clock")
+async def move_clock(visit: SignedIn) -> Response:
+    _admit(visit)
+
+    def jump(tx: Transaction) -> str:
+        when = _next_deadline(tx)
+        return JumpClock(to=when).apply(tx).message if when else "Nothing waits for the clock."
+
+    return visit.done(await visit.write(jump), "/member" if visit.visitor.member else "/room")

@@ -1,0 +1,45 @@
+"""Whether a default could be run right now, as `dmp doctor` says it."""
+
+from typing import NamedTuple
+
+from fastapi import APIRouter, Response
+
+from activities.mechanisms.gates import edition_of
+from desk.console.visits import Insider
+from desk.wording import decision, who_decides
+from hosting.readiness import examine_running
+from playbook.quorums import can_be_met
+from playbook.roster import Person
+from store.transaction import Transaction
+
+router = APIRouter()
+
+
+class Manning(NamedTuple):
+    decision: str
+    takes: str
+    enough: bool
+    not_without: list[str]
+    """Members whose default would leave too few, since their people are then recused."""
+
+
+def manning(tx: Transaction) -> list[Manning]:
+    electorate, members = tx.electorate, tx.ledger.members
+    roster = tx.all(Person).values()
+    firms = sorted({person.firm for person in roster if person.firm and {*person.roles} != {"member"}})
+    return [
+        Manning(
+            decision(name),
+            who_decides(electorate, quorum),
+            can_be_met(electorate, quorum),
+            [members[f].name if f in members else f for f in firms if not can_be_met(electorate, quorum, [f])],
+        )
+        for name, quorum in edition_of(tx).quorums.items()
+    ]
+
+
+@router.get("/readiness")
+async def readiness(visit: Insider) -> Response:
+    """It tries the outside systems, so it is drawn when asked for and does not follow changes."""
+    findings = await examine_running(visit.site.installation, visit.site.settings)
+    return await visit.page("readiness.html", lambda tx: {"manning": manning(tx)}, findings=findings, live=False)

@@ -1,0 +1,55 @@
+"""The drill in which one visitor plays every part. Scripts keep only the other members, and some paperwork."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from activities.drill.facilitation import BeginDrill
+from activities.drill.participants import InviteMember
+from activities.mechanisms.tasks import CompleteTask
+from activities.upkeep import roster
+from drills.cast import Cast
+from drills.moves import Act, Move, untried
+from drills.script import SCENARIO, Script
+from playbook.gates import Gate
+from playbook.roster import Person
+from playbook.signatures import public_key
+from playbook.tasks import Task
+from store.transaction import Transaction
+
+DEMO = Path(__file__).with_suffix(".yaml")
+DEFAULTER, FIRM = "ALFA", "BRVO"
+MEMBER = f"member-{FIRM}"
+PARTS = ("operator", "president", "cro", "cfo", "cco", "legal", "compliance", "board-1", "riskco-1", "dmc-1", MEMBER)
+_DEPUTIES = {"legal-deputy": "legal", "compliance-deputy": "compliance"}
+
+
+def cast_parts(tx: Transaction, cast: Cast) -> None:
+    """Each committee keeps one seat, so that one vote decides."""
+    if MEMBER in tx.all(Person):
+        return
+    for person in list(tx.all(Person).values()):
+        if person.id.endswith(("-2", "-3")):
+            roster.record(tx, person.but(roles=()), f"{person.id} has no seat in this drill")
+    for deputy, office in _DEPUTIES.items():
+        name, key = f"{office.capitalize()}'s deputy", public_key(cast.key(deputy))
+        roster.record(tx, Person(id=deputy, name=name, deputy_for=office, key=key), f"{name} is enrolled")
+    InviteMember(member=FIRM, name=tx.ledger.member(FIRM).name).apply(tx)
+    BeginDrill().apply(tx)
+
+
+def is_left_to_deputies(case: str) -> bool:
+    """The reports to the CFTC beyond the notice of default. They all go the way that the visitor takes once."""
+    return case.startswith("F")
+
+
+class DemoScript(Script):
+    def silent(self, tx: Transaction) -> Collection[str]:
+        return set(tx.all(Person))
+
+    def moves(self, tx: Transaction) -> list[Move]:
+        others = set(tx.all(Person)) - set(_DEPUTIES)
+        gates = (gate for gate in tx.all(Gate).values() if gate.state == "open" and is_left_to_deputies(gate.case))
+        votes: list[Move] = [vote for gate in gates for vote in self.cast.votes(tx, gate, lambda _: True, others)]
+        tasks = (task for task in tx.all(Task).values() if task.state == "manual" and is_left_to_deputies(task.case))
+        sent = (Act(t.id, SCENARIO, CompleteTask(task=t.id, evidence=f"Drill receipt for {t.id}").apply) for t in tasks)
+        return votes + untried(tx, *sent) or super().moves(tx)

@@ -1,0 +1,108 @@
+"""Forms that need no YAML and no ids, and the words around them."""
+
+from html.parser import HTMLParser
+
+import pytest
+from starlette.datastructures import FormData
+
+from desk.console import labels, plan_form
+from desk.console.site import templates
+from desk.wording import countdown, without_commands
+from playbook.calendar import chicago
+from playbook.close_out.plan import Plan
+from store.files.documents import validated
+from tests.bench import Bench
+
+LEGS = [
+    {"method": "offset", "symbols": ["BTC-JUN27", "ETH-JUN27"], "against": ["BRVO"]},
+    {"method": "market", "symbol": "BTC-JUN27", "lots": "10", "limit": "88000", "via": "rfq"},
+    {"method": "block", "origin": "customer", "symbol": "ETH-JUN27", "counterparty": "CHRL", "price": "2990.5"},
+    {"method": "hedge", "symbol": "BTC-JUN27", "quantity": "-5"},
+    {"method": "transfer", "to": "BRVO", "prices": {"BTC-JUN27": "89000", "NOT.HELD": "1"}, "consent": "By telephone"},
+    {"method": "port", "to": "BRVO", "accounts": ["C1"], "margin": "1000.50"},
+    {"method": "settle", "symbols": ["ETH-JUN27"], "prices": {"BTC-JUN27": "89500"}},
+    {"method": "defer", "review_on": "2027-04-01"},
+    {"method": "sell-collateral", "asset": "Bills", "fund": "excess", "carried_at": "5"},
+    {"method": "auction", "lots": [{"name": "coins", "symbols": ["BTC-JUN27"], "reserve": "7"}, {"name": "rest"}]},
+    {"method": "replace", "auction": "A-0001"},
+]
+
+
+class Posted(HTMLParser):
+    """What a browser would send of a form that nobody touched."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.items, self.select = [], None
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        own = dict(attributes)
+        if tag == "select":
+            self.select = own["name"]
+        elif tag == "option" and "selected" in own:
+            self.items.append((self.select, own["value"]))
+        elif tag == "input" and (own.get("type") != "checkbox" or "checked" in own):
+            self.items.append((own["name"], own.get("value", "")))
+
+
+def test_a_plan_with_every_kind_of_leg_comes_back_from_its_form_unchanged(tmp_path):
+    assert {leg["method"] for leg in LEGS} == set(plan_form.LEGS) == set(labels.methods())
+    plan = validated(Plan, {"note": "All of them", "costs": "12.34", "legs": LEGS}, "plan")
+    form = plan_form.with_plan(FormData(), plan.model_dump(mode="json"))
+    drawn = (bench := Bench(tmp_path)).read(lambda tx: plan_form.plan_form(tx, "D-0001", form))
+    bench.close()
+    html = templates().get_template("plan.html").render(plan=drawn, currency="USD", written="")
+    assert validated(Plan, plan_form.plan_in(FormData(Posted(html).items)), "plan") == plan
+
+
+def test_a_plans_figures_are_read_as_people_type_them():
+    legs = [{"prices": {"costs": "89,000.5"}}, {"lots": [{"name": "9m", "reserve": "$9m"}]}]
+    read = plan_form.in_plain_digits({"costs": "25,000", "legs": legs}, "USD")
+    figures = read["costs"], read["legs"][0]["prices"]["costs"], read["legs"][1]["lots"][0]["reserve"]
+    assert ([float(each) for each in figures], read["legs"][1]["lots"][0]["name"]) == ([25e3, 89000.5, 9e6], "9m")
+
+
+@pytest.mark.parametrize(
+    ("edit", "methods"),
+    [
+        ("earlier 1", ["market", "offset"]),
+        ("earlier 0", ["offset", "market"]),
+        ("remove 0", ["market"]),
+        ("remove 7", ["offset", "market"]),
+        ("add-lot 1", ["offset", "market"]),
+        ("remove-lot 1", ["offset", "market"]),
+        ("add", ["offset", "market", "defer"]),
+    ],
+)
+def test_legs_are_added_moved_and_removed(edit, methods):
+    form = plan_form.with_plan(FormData([("edit", edit), ("method", "defer")]), {"legs": LEGS[:2]})
+    legs = plan_form.plan_in(plan_form.edited(form))["legs"]
+    assert [leg["method"] for leg in legs] == methods
+    assert next(leg for leg in legs if leg["method"] == "market")["lots"] == "10"
+
+
+@pytest.mark.parametrize(
+    ("refusal", "shown"),
+    [
+        ("The form, unpaid_house: it is negative.", "Unpaid on the house account: it is negative."),
+        ("The form, plan.legs[1].limit: it is no number.", "Step 2, Limit price: it is no number."),
+        ('The plan, legs[0]: "X" is not among the contracts.', 'Step 1: "X" is not among the contracts.'),
+        ('There is no call "C-9". See `dmp call list`.', 'There is no call "C-9".'),
+    ],
+)
+def test_a_refusal_names_its_field_as_the_form_does(refusal, shown):
+    assert labels.refusal(refusal) == shown
+
+
+def test_only_the_sentences_about_commands_are_left_out():
+    text = "Legal objects: it is 1.5 million.\nWrite it with `dmp notice show D-0001.cftc-1 --pdf FILE`. Send it."
+    assert without_commands(text) == "Legal objects: it is 1.5 million.\nSend it."
+
+
+@pytest.mark.parametrize(
+    ("due", "words"),
+    [("09:30", "due now"), ("09:55", "25 min left"), ("11:30", "2 h left"), ("08:15", "1 h 15 min overdue")],
+)
+def test_a_deadline_is_counted_down(due, words):
+    assert countdown(chicago(f"2027-03-10 {due}"), chicago("2027-03-10 09:30")) == words
