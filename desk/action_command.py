@@ -19,7 +19,7 @@ from store.transaction import Transaction
 _METAVARS = {"amount": "AMOUNT", "time": "TIME", "date": "DATE", "number": "N", "mapping": "ID=AMOUNT"}
 _HINTS = {
     "amount": "Like 1,250,000.50 or $9m.",
-    "time": "Chicago time, like '2027-03-10 17:00'.",
+    "time": "The clearinghouse's time, like '2027-03-10 17:00'.",
     "list": "May be repeated.",
     "mapping": "May be repeated.",
 }

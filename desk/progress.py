@@ -3,7 +3,7 @@
 import sys
 
 from hosting.installation import Installation
-from playbook.calendar import CHICAGO
+from playbook.zone import zone
 from store.journal import Entry
 
 _ROUTINE = ("roster.", "gate.vote", "task.opened", "store.", "day.recorded", "console.")
@@ -14,9 +14,7 @@ def is_routine(entry: Entry) -> bool:
 
 
 def line(entry: Entry) -> str:
-    return (
-        f"{entry.at.astimezone(CHICAGO):%Y-%m-%d %H:%M %Z}  {'§' + entry.section:<5} {entry.case:<6}  {entry.summary}"
-    )
+    return f"{entry.at.astimezone(zone()):%Y-%m-%d %H:%M %Z}  {'§' + entry.section:<5} {entry.case:<6}  {entry.summary}"
 
 
 class Commentary:

@@ -11,8 +11,8 @@ import polars as pl
 
 from activities.mechanisms.actions import Action, catalogue
 from drills.scenario import Event, Scenario, ScriptedDefault
+from playbook import zone
 from playbook.books import Books
-from playbook.calendar import at
 from playbook.close_out.plan import mistakes as plan_mistakes
 from playbook.edition import Edition
 from playbook.model import Refusal
@@ -44,8 +44,8 @@ class Drill:
 
     @property
     def times(self) -> tuple[datetime, ...]:
-        scenario, cycle = self.scenario, self.scenario.policy.calendar.settlement_cycle
-        cycles = (at(each.date, cycle) - timedelta(minutes=1) for each in scenario.cycles)
+        scenario, calendar = self.scenario, self.scenario.policy.calendar
+        cycles = (calendar.cycle_on(each.date) - timedelta(minutes=1) for each in scenario.cycles)
         stated = (*(each.at for each in scenario.defaults), *(each.at for each in scenario.events), *cycles)
         return (*stated, *(when for when, _ in self.endings))
 
@@ -71,8 +71,14 @@ def load_drill(name: str | Path) -> Drill:
     path = Path(name) if Path(name).is_file() else bundled().get(str(name))
     if not path:
         raise Refusal(f"{name}: there is no such file, and no bundled drill of that name. See `dmp drill list`.")
+    document = read_yaml(path)
+    with zone.within(zone.stated_in(document, "policy", "calendar", "time_zone")):
+        return _drill_in(path, document)
+
+
+def _drill_in(path: Path, document: object) -> Drill:
     context: dict[str, object] = {"folder": path.parent, "name": path.name}
-    scenario = validated(Scenario, read_yaml(path), path.name, context)
+    scenario = validated(Scenario, document, path.name, context)
     try:
         edition = load_edition(scenario.edition, path.parent)
     except Refusal as refusal:
@@ -132,7 +138,8 @@ def _mistakes(scenario: Scenario, edition: Edition, books: Books, terms: dict[st
             "members",
         )
     if (days := decisions.haircut_days) is not None and not 1 <= days <= edition.haircut_days.most:
-        yield "decisions.haircut_days", f"{days} is not allowed. Write 1 to {edition.haircut_days.most} (§3.9)."
+        advice = f"Write 1 to {most} (§3.9)" if (most := edition.haircut_days.most) else "The edition has no haircuts"
+        yield "decisions.haircut_days", f"{days} is not allowed. {advice}."
     for n, offer in enumerate(decisions.volunteers):
         if books.positions.filter(member=offer.member, account=offer.account, symbol=offer.symbol).is_empty():
             yield from _unknown(f"decisions.volunteers[{n}].member", [offer.member], members, "members")

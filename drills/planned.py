@@ -17,7 +17,6 @@ from drills.loading import Drill
 from drills.moves import Act
 from drills.scenario import ScriptedCloseOut, ScriptedCycle, ScriptedDefault
 from playbook import defaults
-from playbook.calendar import at
 from playbook.records import Case
 from playbook.requests import FetchSettlement
 from playbook.tasks import Task
@@ -39,7 +38,7 @@ def planned(tx: Transaction, drill: Drill) -> Iterator[Planned]:
     for day, cycle in (
         {day: ScriptedCycle(date=day) for day in sorted(days)} | {c.date: c for c in scenario.cycles}
     ).items():
-        when = max(at(day, tx.ledger.calendar.settlement_cycle), cycle.arrives or drill.begins)
+        when = max(tx.ledger.calendar.cycle_on(day), cycle.arrives or drill.begins)
         # Where the books hold no positions, only a variation file says that anything is open, so nobody can ask for it.
         wanted = day in asked or (cycle.variation and not tx.book.positions)
         act = (

@@ -44,6 +44,7 @@ async def ensure_schedule(installation: Installation) -> None:
 
 
 async def _ensure(installation: Installation, name: str, workflow: str, when: ScheduleSpec) -> None:
+    when = replace(when, time_zone_name=await installation.read(lambda tx: tx.realm.policy.calendar.time_zone))
     action = ScheduleActionStartWorkflow(workflow, id=name, task_queue=installation.task_queue)
     policy = SchedulePolicy(catchup_window=timedelta(days=28))
     try:

@@ -92,7 +92,7 @@ def _cooling_off(ledger: Ledger, case: Case, requirements: dict[str, Cents]) -> 
 
 
 def roll(ledger: Ledger, period: Period, last_default: date) -> Period:
-    last_day = ledger.calendar.business_days_after(last_default, ledger.edition(period).cooling_off.business_days)
+    last_day = ledger.edition(period).cooling_off.last_day(ledger.calendar, period.first_day, last_default)
     ledger.periods[period.id] = period.but(last_default=last_default, last_day=last_day)
     return ledger.periods[period.id]
 

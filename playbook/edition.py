@@ -1,10 +1,18 @@
 """An edition of the plan: its quorums, layers, caps and day counts, each with its section."""
 
+import re
+from datetime import date, timedelta
+from decimal import Decimal
+from fractions import Fraction
+from math import floor
+from operator import not_
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from playbook.calendar import Calendar
 from playbook.model import Frozen, Refusal
+from playbook.money import Cents
 
 Officer = Literal["president", "head-of-clearing", "cro", "cfo", "cco", "legal", "compliance", "operator"]
 Committee = Literal["board", "riskco", "dmc", "exchange-committee"]
@@ -46,6 +54,17 @@ STANDS_IN: dict[GateName, GateName] = {
 }
 """Gates on which the plan is silent. An edition may leave one out, and the other gate's quorum then decides it."""
 Count = Annotated[int, Field(ge=1, le=100)]
+Days = Annotated[Annotated[int, Field(ge=1, le=366)] | None, Field(exclude_if=not_)]
+
+
+def _multiple(value: object) -> int | Decimal:
+    if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]{1,4})?", text := str(value)) or not 0 < Decimal(text) <= 100:
+        raise Refusal(f'"{text[:40]}" is no multiple of the requirement. Write above 0 and up to 100: 2.3 for 230%.')
+    return int(number) if (number := Decimal(text)) == int(number) else number.normalize()
+
+
+Multiple = Annotated[int | Decimal, BeforeValidator(_multiple)]
+"""A whole one stays a whole number, since an edition is known by the digest of its dump."""
 
 
 class Quorum(Frozen):
@@ -85,19 +104,65 @@ class Layers(Frozen):
 
 class AssessmentCaps(Frozen):
     section: str
-    per_default: Count
-    per_period: Count
+    per_default: Multiple
+    per_period: Multiple
+
+    def for_default(self, requirement: Cents) -> Cents:
+        """Rounded down, so that no cent is assessed beyond the cap."""
+        return _times(self.per_default, requirement)
+
+    def for_period(self, requirement: Cents) -> Cents:
+        return _times(self.per_period, requirement)
+
+
+def _times(multiple: int | Decimal, amount: Cents) -> Cents:
+    return multiple * amount if isinstance(multiple, int) else floor(Fraction(multiple) * amount)
 
 
 class CoolingOff(Frozen):
     section: str
-    business_days: Count
+    business_days: Days = None
+    calendar_days: Days = None
+    at_most: Days = None
+    """However many defaults follow, it ends so many days of the same kind after its first."""
+
+    @model_validator(mode="after")
+    def _one_kind_of_day(self) -> Self:
+        if bool(self.business_days) == bool(self.calendar_days):
+            raise Refusal("Give either business_days or calendar_days.")
+        if self.at_most and self.at_most < self._days:
+            raise Refusal(f"at_most is below the {self._days} days that one default brings.")
+        return self
+
+    @property
+    def _days(self) -> int:
+        return self.business_days or self.calendar_days or 0
+
+    def last_day(self, calendar: Calendar, first_day: date, last_default: date) -> date:
+        def later(day: date, days: int) -> date:
+            return calendar.business_days_after(day, days) if self.business_days else day + timedelta(days=days)
+
+        moved = later(last_default, self._days)
+        return min(moved, later(first_day, self.at_most)) if self.at_most else moved
+
+    @property
+    def in_words(self) -> str:
+        kind = "Business Days" if self.business_days else "calendar days"
+        ceiling = f", and at most {self.at_most} after its first" if self.at_most else ""
+        return f"{self._days} {kind} after its last default{ceiling}"
 
 
 class HaircutDays(Frozen):
     section: str
-    usual: Count
-    most: Count
+    usual: Annotated[int, Field(ge=0, le=100)]
+    most: Annotated[int, Field(ge=0, le=100)]
+    """Zero, where gains are never haircut."""
+
+    @model_validator(mode="after")
+    def _none_at_all(self) -> Self:
+        if bool(self.usual) != bool(self.most):
+            raise Refusal("For no haircuts, write usual: 0 and most: 0. Otherwise both are at least 1.")
+        return self
 
 
 class Provision(Frozen):

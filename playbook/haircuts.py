@@ -42,7 +42,8 @@ def are_too_many(ledger: Ledger, days: Sequence[date], most: int) -> bool:
 
 def days_left(ledger: Ledger, recovery: Recovery) -> int:
     """The longest that this window can be, given all other windows."""
-    most = ledger.edition(recovery).haircut_days.most
+    if not (most := ledger.edition(recovery).haircut_days.most):
+        return 0
     others = [c.day for each in ledger.recoveries.values() if each.id != recovery.id for c in each.cycles]
     others += [cycle.day for cycle in recovery.cycles[: recovery.earlier]]
     window = dates(ledger, recovery, most)
@@ -61,6 +62,8 @@ def set_window(ledger: Ledger, number: str, days: int) -> Recovery:
     """Open the window from the next cycle, or change its length while it runs."""
     recovery = ledger.recoveries[number]
     least, most = max(recovery.days_held, 1), days_left(ledger, recovery)
+    if not ledger.edition(recovery).haircut_days.most:
+        raise Refusal(f"{ledger.edition(recovery).name} allows no haircuts.")
     if not least <= days <= most:
         raise Refusal(f"{days} haircut days are not possible. This window can have {least} to {most} (§3.9).")
     return start_cycles(ledger, recovery, days)

@@ -47,7 +47,8 @@ def _of_default(ledger: Ledger, case: Case) -> Iterator[str]:
         yield "somebody is repaid more than it bore"
     if sum(case.bears("customer_margin").values()) > max(loss.customer + case.gains.customer, 0):
         yield "customers' money meets more than the customers' loss"
-    cap = ledger.edition(case).assessments.per_default
-    for layer, times in (("survivors_gf", 1), ("assessments", cap)):
-        if any(amount > times * case.requirements[member] for member, amount in case.bears(layer).items()):  # type: ignore[arg-type]
-            yield f"a member bears more of {layer} than its limit"
+    if any(amount > case.requirements[member] for member, amount in case.bears("survivors_gf").items()):
+        yield "a member bears more of survivors_gf than its limit"
+    cap = ledger.edition(case).assessments.for_default
+    if any(amount > cap(case.requirements[member]) for member, amount in case.bears("assessments").items()):
+        yield "a member bears more of assessments than its limit"

@@ -55,7 +55,7 @@ def assessment_room(
     caps: AssessmentCaps, requirement: Cents, at_period_start: Cents, for_default: Cents = 0, in_period: Cents = 0
 ) -> Cents:
     """The most that a default can still assess on a member (§3.8, §3.11)."""
-    return max(min(caps.per_default * requirement - for_default, caps.per_period * at_period_start - in_period), 0)
+    return max(min(caps.for_default(requirement) - for_default, caps.for_period(at_period_start) - in_period), 0)
 
 
 def meet_from_shared(loss: Cents, room: Draws, requirements: Mapping[str, Cents]) -> Draws:

@@ -4,16 +4,18 @@ import json
 import secrets
 import threading
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from playbook import zone
 from playbook.model import Refusal
 from store import schema
 from store.cache import Cache
+from store.records import Realm
 from store.transaction import Transaction
 
 _WRITES_WAIT_SECONDS = 60
@@ -47,7 +49,8 @@ class Store:
         """A consistent view. Nothing that is changed in it is saved."""
         with self.engine.connect() as connection:
             connection.exec_driver_sql("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
-            yield self._open(connection, _HEAD, "reader", now)[0]
+            with _in_its_zone(tx := self._open(connection, _HEAD, "reader", now)[0]):
+                yield tx
 
     @contextmanager
     def write(
@@ -58,8 +61,9 @@ class Store:
             if first:
                 first(connection)
             tx, cache = self._open(connection, _HEAD_LOCKED, actor, now)
-            yield tx
-            tx.save()
+            with _in_its_zone(tx):
+                yield tx
+                tx.save()
             stamp = secrets.token_hex(8)
             is_new_version = connection.execute(_STAMP, {"stamp": stamp, "before": tx.version}).rowcount
             connection.commit()
@@ -109,6 +113,13 @@ class Store:
         with self.begin() as connection:
             connection.execute(sa.update(schema.outbox).where(schema.outbox.c.id.in_(ids)).values(sent=True))
             connection.commit()
+
+
+def _in_its_zone(tx: Transaction) -> AbstractContextManager[None]:
+    for realm in tx.all(Realm).values():
+        zone.adopt(realm.policy.calendar.time_zone)
+        return zone.within(realm.policy.calendar.time_zone)
+    return nullcontext()
 
 
 def upgrade(connection: sa.Connection, revision: str = "head") -> None:

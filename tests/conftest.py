@@ -4,6 +4,8 @@ import os
 import pytest
 from hypothesis import settings
 
+from playbook import zone
+
 LONG = ("tests/drills/test_c", "tests/simulation", "tests/workflows", "tests/desk/console", "tests/test_production")
 QUICK = ("tests/activities", "tests/store", "tests/playbook")
 
@@ -34,6 +36,12 @@ def no_settings_from_the_shell(monkeypatch):
     for name in list(os.environ):
         if name.startswith(("DMP_", "TEMPORAL_")) and name != "DMP_CHROMIUM":
             monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def no_time_zone_from_an_earlier_store():
+    yield
+    zone.adopt(zone.USUAL)
 
 
 @pytest.hookimpl(wrapper=True)

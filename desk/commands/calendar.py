@@ -25,10 +25,15 @@ def show(home: HomeOption = None, as_json: Json = False) -> None:
         ("Now", spoken(now)),
         ("An assessment called now is due", spoken(times["assessment_due"])),
         ("A restoration called now is due", spoken(times["restoration_due"])),
-        ("Next settlement cycle", f"{days.next_cycle(now)} {days.settlement_cycle:%H:%M}"),
+        ("Next settlement cycle", f"{days.cycle_on(days.next_cycle(now)):%Y-%m-%d %H:%M}"),
         *((f"Cooling-off {period.id}", f"{period.first_day} to {period.last_day}") for period in periods),
         *(("Banks closed", str(day)) for day in days.bank_closures if day >= day_of(now)),
         *(("Exchange closed", str(day)) for day in days.exchange_closures if day >= day_of(now)),
+        *(
+            ("Early close", f"{day}: banks {days.bank_close_on(day):%H:%M}, settlement {days.cycle_on(day):%H:%M}")
+            for day in sorted(days.early_closes)
+            if day >= day_of(now)
+        ),
         *(("Wire outage", f"{spoken(o.start)} to {spoken(o.end)}") for o in days.wire_outages if o.end >= now),
     ]
     table(("What", "When"), rows)

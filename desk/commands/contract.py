@@ -11,6 +11,7 @@ from desk.terminal import Json, print_json, table
 from playbook.calendar import YEARS, spoken
 from playbook.model import Refusal
 from playbook.products import terms as rules
+from playbook.zone import place
 from store.terms import load_terms
 
 
@@ -55,7 +56,7 @@ def dates(
     rows = [(name.replace("_", " ").capitalize(), f"{day:%a %Y-%m-%d}") for name, day in days if day]
     print(f"{symbol}: {terms.title}")
     table(["Day", "Date"], rows)
-    table(["Event", "Chicago time"], [(event.kind, spoken(event.at)) for event in events])
+    table(["Event", f"{place()} time"], [(event.kind, spoken(event.at)) for event in events])
 
 
 @app.command()

@@ -136,7 +136,7 @@ def _one_row(
     scenario = None
     if drill:
         day = calendar.Calendar().business_days_after(calendar.day_of(datetime.now(UTC)), 1)
-        begins = calendar.chicago(at) if at else calendar.at(day, time(9, 30))
+        begins = calendar.local(at) if at else calendar.at(day, time(9, 30))
         scenario = write_drill(situation, shock, moves[shock], failed, begins, drill)
     if not as_json:
         from activities.funds import LAYER_NAMES

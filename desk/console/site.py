@@ -25,10 +25,11 @@ from desk.console.changes import Changes
 from desk.console.visitors import Rule
 from hosting.installation import Installation
 from hosting.settings import Settings
-from playbook.calendar import CHICAGO, spoken
+from playbook.calendar import spoken
 from playbook.decisions import MEANS
 from playbook.money import plain, pretty
 from playbook.signatures import PrivateKey
+from playbook.zone import zone
 from store.records import Realm
 from store.transaction import Transaction
 
@@ -67,7 +68,7 @@ def templates() -> jinja2.Environment:
         pretty=pretty,
         plain=plain,
         spoken=spoken,
-        brief=lambda moment: f"{moment.astimezone(CHICAGO):%b %d %H:%M %Z}",
+        brief=lambda moment: f"{moment.astimezone(zone()):%b %d %H:%M %Z}",
         counted=counted,
         words=lambda name: name.replace("_", " ").replace("-", " "),
         heading=labels.heading,

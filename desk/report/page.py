@@ -18,11 +18,12 @@ from desk.report.yearly import is_a_test, yearly_part
 from desk.views import waits
 from drills.result import outcome_of
 from playbook import debts
-from playbook.calendar import CHICAGO, spoken
+from playbook.calendar import spoken
 from playbook.gates import Gate
 from playbook.money import pretty
 from playbook.records import TearUp
 from playbook.roster import Person
+from playbook.zone import zone
 from store.bills import Bill, bills_of, burden_of, summed
 from store.journal import Entry
 from store.records import Moved
@@ -107,11 +108,11 @@ def _torn_up(tx: Transaction, tear_up: TearUp) -> TornUp:
 
 
 def _clock(moment: datetime) -> str:
-    return f"{moment.astimezone(CHICAGO):%H:%M}"
+    return f"{moment.astimezone(zone()):%H:%M}"
 
 
 def _day(when: date) -> str:
-    local = when.astimezone(CHICAGO) if isinstance(when, datetime) else when
+    local = when.astimezone(zone()) if isinstance(when, datetime) else when
     return f"{local:%A} {local.day} {local:%B %Y}"
 
 

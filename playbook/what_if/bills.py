@@ -40,12 +40,12 @@ class _Pool:
 
     def __init__(self, layer: SharedLayer, situation: Situation) -> None:
         caps, members = situation.edition.assessments, situation.fcms.values()
-        self.layer, self.times = layer, 1 if layer == "survivors_gf" else caps.per_default
+        self.layer, self.times = layer, 1 if layer == "survivors_gf" else float(caps.per_default)
         self.weights = [member.gf_requirement for member in members]
         self.limits = [
             min(m.gf_deposit, 2 * m.gf_requirement)
             if layer == "survivors_gf"
-            else caps.per_period * m.gf_requirement * (not m.insolvent)
+            else caps.for_period(m.gf_requirement) * (not m.insolvent)
             for m in members
         ]
         self.slack = len(members) + 1 + 1e-11 * (sum(self.limits) + self.times * sum(self.weights))
