@@ -17,7 +17,7 @@ from pydantic_core import to_jsonable_python
 
 from playbook import laws
 from playbook.books import POSITIONS
-from playbook.calendar import chicago
+from playbook.calendar import local
 from playbook.gates import Electorate
 from playbook.ledger import Ledger
 from playbook.members import Member
@@ -56,10 +56,10 @@ class Transaction:
         self.identified = False
         """Whether the actor is known by a sign-in or a key, and not only by the name that they gave."""
         self.version: int = head.version
-        self.wall_time = chicago(datetime.now(UTC))
+        self.wall_time = local(datetime.now(UTC))
         self.news: dict[str, set[AnyTopic]] = defaultdict(set)
         """Topics on which to wake each workflow."""
-        self._cache, self._head, self._live_time = cache, head, chicago(now)
+        self._cache, self._head, self._live_time = cache, head, local(now)
         self._loaded: dict[type[Record], dict[str, Any]] = {}
         self._tables: dict[type[Record], dict[str, Any]] = {}
         self._appended: list[Record] = []
@@ -135,7 +135,7 @@ class Transaction:
     @property
     def now(self) -> datetime:
         """The drill's clock in a drill, and the real one otherwise."""
-        return next((realm.clock for realm in self.all(Realm).values() if realm.clock), self._live_time)
+        return local(next((realm.clock for realm in self.all(Realm).values() if realm.clock), self._live_time))
 
     @cached_property
     def ledger(self) -> Ledger:

@@ -13,7 +13,7 @@ MOST_ROWS = 300
 """Of a field that takes a figure for each member or contract. Beyond that it takes lines, or a file."""
 _HINTS = {
     "amount": "Like 1,250,000.50 or 9m.",
-    "time": "Chicago time, like 2027-03-10 17:00.",
+    "time": "The clearinghouse’s time, like 2027-03-10 17:00.",
     "table": "A CSV or Excel file.",
     "list": "One on each line.",
     "mapping": "One on each line, like BRVO=1250000.",
