@@ -7,12 +7,14 @@ from weakref import WeakKeyDictionary
 import sqlalchemy as sa
 
 from store import schema
+from store.bills import NON_DEFAULT
 from store.journal import Entry
 from store.transaction import Transaction
 
 EVENTS = (
     *("default.opened", "default.declared", "default.resolved", "cftc.received", "dmc.convened"),
     *("guarantor.answered", "guarantor.refused", "close-out.concluded", "loss.confirmed", "recovery.closed"),
+    NON_DEFAULT,
 )
 Milestones = Mapping[tuple[str, str], Entry]
 """By case and event."""

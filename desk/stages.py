@@ -62,7 +62,8 @@ class _Course:
         if not case.declared_at:
             ahead: Standing = ("not begun" if case.status == "potential" else "not needed", "")
             names = ("CFTC notice", "DMC convened", "Close-out", "Loss confirmed and met", "Resolution")
-            yield from ((name, ahead) for name in names)
+            early = {"DMC convened": self._dmc()} if case.dmc_requested and case.status == "potential" else {}
+            yield from ((name, early.get(name, ahead)) for name in names)
             return
         calls = [call for call in self.tx.ledger.calls.values() if call.case == case.id]
         demand = next((call for call in calls if call.kind == "guarantee"), None)
@@ -144,7 +145,8 @@ class _Course:
         if not (confirmed and case.is_met):
             return "under way", ""
         recovery = tx.ledger.recoveries.get(case.recovery)
-        if recovery and case.uncovered and (short := -tx.ledger.balance(suspense(recovery.id))) > 0:
+        stake = recovery and case.bears("recovery").get(recovery.id, 0) > 0
+        if recovery and stake and (short := -tx.ledger.balance(suspense(recovery.id))) > 0:
             return "fell short", f"{tx.money(short)} is uncovered"
         if unpaid := [call for call in calls if call.kind == "assessment" and call.outstanding]:
             detail = f"{tx.money(sum(call.outstanding for call in unpaid))} of assessments is not yet paid"
@@ -158,7 +160,7 @@ class _Course:
             return ("fell short", f"It ended with {self.tx.money(short)} uncovered") if short > 0 else closed
         if waiting := self._vote("haircuts", "partial-tear-up", "full-tear-up", case=recovery.id):
             return waiting
-        days = f"{len(recovery.cycles)} of {counted(recovery.days, 'haircut day')} run"
+        days = f"{recovery.days_held} of {counted(recovery.days, 'haircut day')} run"
         return "under way", {"haircuts": days, "tear-up": "At the tear-up"}.get(recovery.stage, "")
 
     def _resolution(self) -> Standing:

@@ -170,7 +170,7 @@ def _times(tx: Transaction) -> Iterator[Wait]:
         if closes := terms_of(tx, recovery.id).window_closes:
             yield from wait(recovery.id, "Offers of lots for the tear-up", "members that wish to", closes, show)
         if recovery.takes(day := max(calendar.next_cycle(tx.now), recovery.first_day or date.min)):
-            what = f"The settlement of haircut day {len(recovery.cycles) + 1} of {recovery.days}"
+            what = f"The settlement of haircut day {recovery.days_held + 1} of {recovery.days}"
             yield from wait(recovery.id, what, "the clearing system", at(day, calendar.settlement_cycle), show)
     for case in ledger.cases.values():
         review = close_out_of(tx, case.id).review_on

@@ -6,7 +6,9 @@ import yaml
 
 from desk.console import labels
 from desk.console.plan_form import terms_of
-from playbook.gates import Gate
+from desk.console.visitors import Visitor
+from desk.stakes import Stake
+from playbook.gates import Gate, Table
 from store.records import Moved
 from store.transaction import Transaction
 
@@ -32,3 +34,22 @@ def brief_on(tx: Transaction, gate: Gate) -> Brief:
         legs = [(labels.methods()[leg["method"]], terms_of(leg)) for leg in plan["legs"]]
         legs += [(labels.field("plan", "costs"), [("Amount", plan["costs"])])] if plan["costs"] != "0.00" else []
     return Brief(gate.case in tx.all(Moved), uncovered or gate.name in _GRAVE, legs)
+
+
+def with_names(tx: Transaction, table: Table) -> Table:
+    """A proposal is signed over members' ids. It is shown with their names beside them."""
+    if "Member" not in table.columns:
+        return table
+    place, members = table.columns.index("Member"), tx.ledger.members
+    names = {key: f"{member.name} ({key})" for key, member in members.items() if member.name != key}
+    rows = ((*row[:place], names.get(row[place], row[place]), *row[place + 1 :]) for row in table.rows)
+    return table.but(rows=tuple(rows))
+
+
+def shown_to(visitor: Visitor, stakes: list[Stake]) -> list[Stake]:
+    """A haircut gives a member's positions away, so a director from a member firm sees the others only as a sum."""
+    if visitor.is_insider:
+        return stakes
+    others = [stake for stake in stakes if stake.member not in visitor.firms]
+    sums = (sum(getattr(stake, part) for stake in others) for part in ("borne", "on_a_fall", "on_a_rise"))
+    return [*(stake for stake in stakes if stake.member in visitor.firms), Stake("", "The other members", *sums)]

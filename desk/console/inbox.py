@@ -10,6 +10,7 @@ from desk.console import briefs, passkeys
 from desk.console.record import download
 from desk.console.visits import Approver, Insider, Visit, allow, awaiting, found
 from desk.report.tables import csv_of
+from desk.stakes import MOVE, haircut_stakes
 from desk.wording import without_commands
 from hosting.installation import unsigned_decision
 from playbook.decisions import Decision, SignedDecision, Verdict, Via, signed
@@ -71,8 +72,12 @@ async def _gate_page(
     def facts(tx: Transaction) -> dict[str, object]:
         own = found(tx, Gate, gate, visitor.sees_gate)
         newest = next(each for each in reversed(tx.all(Gate).values()) if each.step == own.step)
+        recovery = tx.ledger.open_recovery() if (own.name, own.state) == ("haircuts", "open") else None
         return {
             "gate": own,
+            "tables": [briefs.with_names(tx, table) for table in own.proposal.tables],
+            "stakes": recovery and briefs.shown_to(visitor, visit.once(tx, haircut_stakes, recovery.id)),
+            "move": MOVE,
             "defaulter": (case := tx.ledger.cases.get(own.case)) and tx.ledger.member(case.member).name,
             "brief": briefs.brief_on(tx, own),
             "confirming": confirming,

@@ -18,13 +18,16 @@ from desk.console.forms import upload_in
 from desk.console.record import download
 from desk.console.visits import ForMember, Visit, form_of
 from desk.report.tables import csv_of
+from desk.stakes import bills_by_member
 from playbook.close_out.auction import Percent
 from playbook.close_out.bids import SignedBid
+from playbook.exposure import exposure
 from playbook.model import Frozen, Refusal
 from playbook.money import Money
 from playbook.positions import net_by_symbol
-from playbook.records import Call
+from playbook.records import Call, Case
 from playbook.tear_ups import opposite
+from store.bills import Bill
 from store.files.documents import validated
 from store.files.typed import typed_amount
 from store.records import Notice
@@ -80,6 +83,15 @@ def _by_member(tx: Transaction) -> tuple[dict[str, list[Call]], dict[str, list[N
     return calls, notices
 
 
+def _exposed_to(tx: Transaction, member: str) -> list[tuple[Case, str]]:
+    """The defaults that could still draw on a member, each with its defaulter's name."""
+    ledger = tx.ledger
+    if ledger.default_of(member) or ledger.terminated:
+        return []
+    cases = (case for case in ledger.defaults() if case.in_default and member in case.requirements)
+    return [(case, ledger.member(case.member).name) for case in cases]
+
+
 async def _page(visit: Visit, refusal: str = "") -> Response:
     member = visit.visitor.member or ""
 
@@ -90,6 +102,10 @@ async def _page(visit: Visit, refusal: str = "") -> Response:
         return {
             "member": ledger.member(member),
             "deposit": ledger.fund(member, "gf_deposit"),
+            "bill": visit.once(tx, bills_by_member).get(member, Bill()),
+            "exposures": [(case.id, name, exposure(ledger, case, member)) for case, name in _exposed_to(tx, member)],
+            "period": next((each for each in ledger.periods.values() if not each.closed), None),
+            "clearinghouse": tx.realm.policy.clearinghouse,
             "calls": calls.get(member, []),
             "statements": [notice for notice in own if notice.kind == "statement"],
             "notices": [notice for notice in own if notice.kind != "statement"],

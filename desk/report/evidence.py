@@ -72,6 +72,7 @@ PLAN: dict[tuple[str, str], tuple[Duty, ...]] = {
         ),
         Duty("Legal and Compliance release the CFTC notice", "gate.approved:release-cftc-notice", _DECLARED),
         Duty("The CFTC's receipt is recorded", "cftc.received", _DECLARED),
+        Duty("Each report to the CFTC is sent, or judged not to apply", "cftc.received cftc.not-owed", "cftc.drafted"),
         Duty("Members are told", "notice.sent:public", _DECLARED),
         Duty("Suspension is decided", "decided:suspend member.suspended", "gate.opened:suspend"),
         Duty("Rule 606 actions are ordered", "member.restricted"),

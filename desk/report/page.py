@@ -1,6 +1,7 @@
 """report.html: one page that needs nothing beside it."""
 
 import os
+import re
 from collections.abc import Sequence
 from datetime import date, datetime
 from functools import cache
@@ -12,9 +13,11 @@ import polars as pl
 
 from activities.mechanisms.notices import counted
 from desk.close_out_views import progress
+from desk.filings import filings
 from desk.report.chart import bars_of
 from desk.report.evidence import sections_of
 from desk.report.yearly import is_a_test, yearly_part
+from desk.stages import stages_of
 from desk.views import waits
 from drills.result import outcome_of
 from playbook import debts
@@ -51,7 +54,7 @@ def report_html(tx: Transaction) -> str:
 def page_of(tx: Transaction, journal: Sequence[Entry], bills: Sequence[Bill]) -> str:
     ledger, gates = tx.ledger, tx.all(Gate)
     cases, recoveries = ledger.defaults(), list(ledger.recoveries.values())
-    return _template().render(
+    page = _template().render(
         realm=tx.realm,
         drill=tx.realm.kind == "drill",
         about=next((entry.data["about"] for entry in journal if entry.event == "drill.begun"), ""),
@@ -82,7 +85,17 @@ def page_of(tx: Transaction, journal: Sequence[Entry], bills: Sequence[Bill]) ->
         sections=sections_of(journal, gates),
         yearly=yearly_part(tx),
         test_leads=is_a_test(tx),
+        stages={case.id: stages_of(tx, case) for case in cases[-ROWS:]},
+        filings=filings(tx),
     )
+    return re.sub(r"(<table[^>]*)(>\s*<thead>.*?</thead>)", _with_column_names, page, flags=re.DOTALL)
+
+
+def _with_column_names(head: re.Match[str]) -> str:
+    """A narrow screen shows each above its cell. They are the templates' own words, escaped already."""
+    names = enumerate(re.findall(r"<th\b[^>]*>([^<]*)", head[2]), 1)
+    style = ";".join(f"--{place}:&quot;{' '.join(name.split())}&quot;" for place, name in names)
+    return f'{head[1]} style="{style}"{head[2]}'
 
 
 def _shown(bills: Sequence[Bill]) -> list[Bill]:

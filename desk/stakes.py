@@ -1,0 +1,61 @@
+"""What a default has cost each member, and what it could still cost."""
+
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+import polars as pl
+
+from desk.milestones import milestones
+from playbook import haircuts
+from playbook.money import Cents
+from playbook.portfolios import Portfolio
+from playbook.positions import gain_per_lot, gains
+from playbook.records import Recovery
+from store.bills import NON_DEFAULT, Bill, bills_of
+from store.transaction import Transaction
+
+MOVE = 10
+"""Per cent. No one knows the next cycle's prices, so haircuts are shown for this fall and this rise."""
+
+
+def bills_by_member(tx: Transaction) -> dict[str, Bill]:
+    allocations = [entry for (_, event), entry in milestones(tx).items() if event == NON_DEFAULT]
+    return {bill.member: bill for bill in bills_of(tx.ledger, allocations)}
+
+
+class Stake(NamedTuple):
+    member: str
+    name: str
+    borne: Cents
+    on_a_fall: Cents
+    on_a_rise: Cents
+
+
+def haircut_stakes(tx: Transaction, number: str) -> list[Stake]:
+    """Each member's haircut in the next cycle, its customers' included, by the rule that would fix it."""
+    bills, recovery = bills_by_member(tx), tx.get(Recovery, number)
+    fall, rise = (_haircuts_on(tx, recovery, move) for move in (-MOVE, MOVE))
+    stakes = (
+        Stake(m.id, m.name, bills[m.id].net if m.id in bills else 0, fall.get(m.id, 0), rise.get(m.id, 0))
+        for m in tx.ledger.survivors().values()
+    )
+    return sorted(stakes, key=lambda stake: (-max(stake.on_a_fall, stake.on_a_rise), -stake.borne, stake.member))
+
+
+def _haircuts_on(tx: Transaction, recovery: Recovery, percent: int) -> dict[str, Cents]:
+    draft, factor = tx.ledger.draft(), 1 + Decimal(percent) / 100
+    moved = (contract for contract in tx.book.contracts.values() if contract.kind != "option")
+    per_lot: dict[str, Fraction] = {each.symbol: gain_per_lot(each, each.price * factor) for each in moved}
+    outside = pl.col("member").is_in([m.id for m in draft.members.values() if not m.fcm]) | pl.col("collateralized")
+    inside, beyond = (gains(tx.positions.filter(side), per_lot) for side in (~outside, outside))
+    day = haircuts.start_cycles(draft, recovery, recovery.days_held + 1).first_day
+    assert day
+    others = haircuts.mark(draft, day, haircuts.by_portfolio(inside))
+    cut: dict[str, Cents] = {}
+    for key, amount in haircuts.fix_cycle(
+        draft, recovery.id, day, others, int(beyond["amount"].sum())
+    ).haircuts.items():
+        member = Portfolio.parse(key).member
+        cut[member] = cut.get(member, 0) + amount
+    return cut

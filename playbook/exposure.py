@@ -1,0 +1,50 @@
+"""How much more a default can take from one surviving member (§3.6, §3.8, §3.11)."""
+
+from typing import NamedTuple
+
+from playbook.ledger import Ledger
+from playbook.money import LARGEST_AMOUNT, Cents
+from playbook.records import Case
+from playbook.waterfall import assessment_room
+
+
+class Exposure(NamedTuple):
+    requirement: Cents
+    """At the declaration."""
+    from_deposit: Cents
+    assessed: Cents
+    cap: Cents
+    assessed_in_period: Cents
+    period_cap: Cents
+    assessable: bool
+
+    @property
+    def left_in_period(self) -> Cents:
+        return max(self.period_cap - self.assessed_in_period, 0) if self.assessable else 0
+
+    @property
+    def left(self) -> Cents:
+        """The most that this default can still assess."""
+        return min(max(self.cap - self.assessed, 0), self.left_in_period)
+
+    @property
+    def left_of_deposit(self) -> Cents:
+        """The most that it can still draw from the deposit, which the member would then have to restore."""
+        return max(self.requirement - self.from_deposit, 0)
+
+
+def exposure(ledger: Ledger, case: Case, member: str) -> Exposure:
+    caps, requirement = ledger.edition(case).assessments, case.requirements.get(member, 0)
+    in_period = (each for each in ledger.cases.values() if each.period == case.period)
+    # Each cap is the room that there would be if the other were out of reach.
+    return Exposure(
+        requirement=requirement,
+        from_deposit=case.bears("survivors_gf").get(member, 0),
+        assessed=case.bears("assessments").get(member, 0),
+        cap=assessment_room(caps, requirement, LARGEST_AMOUNT),
+        assessed_in_period=sum(each.bears("assessments").get(member, 0) for each in in_period),
+        period_cap=assessment_room(
+            caps, LARGEST_AMOUNT, ledger.periods[case.period].requirements.get(member, requirement)
+        ),
+        assessable=not (ledger.members[member].insolvent or ledger.terminated),
+    )
