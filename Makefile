@@ -2,9 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLER ?= $(BIN)/pip
 SOURCE := desk drills worker.py hosting workflows activities store playbook verifier
-# The rules, the steps without a server, what releases hold us to, and one recorded default played to its end.
-QUICK := tests/playbook tests/activities --ignore tests/activities/outside tests/workflows/test_in_sight.py \
-	tests/upgrades/test_surface.py tests/upgrades/test_upgrades.py
+# What needs no server and little time: the rules, the steps, the safeguards, and what releases hold us to.
+QUICK := tests/playbook tests/activities/close_out tests/activities/test_actions.py tests/activities/test_answers.py \
+	tests/activities/test_catalogue.py tests/store/test_validation.py tests/workflows/test_in_sight.py \
+	tests/upgrades/test_surface.py tests/upgrades/test_upgrades.py::test_the_recorded_histories_replay \
+	-k "not any_legs and not any_order"
 
 SEEDS ?= 200
 

@@ -8,6 +8,8 @@ from playbook.model import Refusal
 Purse = Literal[Origin, "guarantor", "estate", "voluntary"]
 """Positions are the house's or the customers'. Money can also be its guarantor's or estate's, or given voluntarily."""
 _PURSES = get_args(Purse)
+Pair = tuple[str, Purse]
+"""A `Portfolio`, or the plain pair that equals it."""
 
 
 class Portfolio(NamedTuple):

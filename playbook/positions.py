@@ -9,22 +9,23 @@ import polars as pl
 
 from playbook.books import POSITIONS, VARIATION
 from playbook.contracts import Contract
-from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import LARGEST_AMOUNT
+from playbook.portfolios import Pair
 from playbook.requests import PositionChange
 
 ACCOUNT = ("member", "origin", "account")
-Portfolio = tuple[str, Origin]
+Portfolio = Pair
+"""Its name in 0.1.0."""
 
 
-def held_by(portfolios: Collection[Portfolio]) -> pl.Expr:
+def held_by(portfolios: Collection[Pair]) -> pl.Expr:
     house, customer = ([member for member, its in portfolios if its == origin] for origin in ("house", "customer"))
     member = pl.col("member")
     return pl.when(pl.col("origin") == "house").then(member.is_in(house)).otherwise(member.is_in(customer))
 
 
-def margined(positions: pl.DataFrame, portfolios: Collection[Portfolio]) -> pl.DataFrame:
+def margined(positions: pl.DataFrame, portfolios: Collection[Pair]) -> pl.DataFrame:
     """What these portfolios hold inside the plan: nothing that is fully collateralized (§2)."""
     return positions.filter(held_by(portfolios), ~pl.col("collateralized"), pl.col("quantity") != 0)
 

@@ -23,7 +23,8 @@ from playbook.ledger import Ledger
 from playbook.members import Member
 from playbook.model import Record, Refusal
 from playbook.money import Cents, cents, plain, pretty
-from playbook.positions import Portfolio, margined
+from playbook.portfolios import Pair
+from playbook.positions import margined
 from playbook.records import Call, Case, Payable, Period, Recovery, Rules
 from playbook.released.ledger import adopt
 from playbook.roster import Person
@@ -174,7 +175,7 @@ class Transaction:
     def positions(self) -> pl.DataFrame:
         return self.frame(self.book.positions) if self.book.positions else POSITIONS.to_frame()
 
-    def held_by(self, portfolios: tuple[Portfolio, ...]) -> pl.DataFrame:
+    def held_by(self, portfolios: tuple[Pair, ...]) -> pl.DataFrame:
         """What these portfolios hold inside the plan. Steps ask often, so it is worked out once for each snapshot."""
         return self._cache.frame(f"{self.book.positions} {portfolios}", lambda: margined(self.positions, portfolios))
 
