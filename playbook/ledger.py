@@ -49,6 +49,16 @@ class Payout(NamedTuple):
     amount: Cents
 
 
+class Shift(NamedTuple):
+    """A change in who bears a layer of a default, or a haircut day of a recovery. The journal keeps them in order."""
+
+    after: int
+    """How many of the transaction's postings came before it."""
+    case: str
+    layer: str
+    change: Mapping[str, Cents]
+
+
 @dataclass
 class Ledger:
     now: datetime
@@ -63,6 +73,7 @@ class Ledger:
     postings: list[Posting] = field(default_factory=list)
     payouts: list[Payout] = field(default_factory=list)
     payables: dict[str, Payable] = field(default_factory=dict)
+    shifts: list[Shift] = field(default_factory=list)
 
     def draft(self) -> "Ledger":
         """A copy on which to try something out."""
@@ -144,12 +155,17 @@ class Ledger:
         self, case: str, rank: Rank, change: Mapping[str, Cents], drawn: Mapping[str, Cents] | None = None
     ) -> None:
         """Change who bears a default. `drawn` is the part of the change that the waterfall made: all, unless given."""
+        self.keep_track(case, rank, change)
         before = self.cases[case]
         after = Tranche(
             bears=added(before.bears(rank), change), drawn=added(before.drawn(rank), change if drawn is None else drawn)
         )
         if (after.bears, after.drawn) != (before.bears(rank), before.drawn(rank)):
             self.update(case, borne={k: v for k, v in (before.borne | {rank: after}).items() if v.bears or v.drawn})
+
+    def keep_track(self, case: str, layer: str, change: Mapping[str, Cents]) -> None:
+        if any(change.values()):
+            self.shifts.append(Shift(len(self.postings), case, layer, change))
 
     def edition(self, of: Case | Period | Recovery) -> Edition:
         return self.rules[of.rules].edition

@@ -82,6 +82,7 @@ def _repay_haircuts(ledger: Ledger, number: str, cash: Cents, own: set[str] | No
         comes_back = min(sum(shares.get(key, 0) for key in own or ()), stake)
         cash, stake = cash - sum(shares.values()) + comes_back, stake - comes_back
         tranches[day] = added(tranche, shares, -1)
+        ledger.keep_track(number, str(day), added({}, shares, -1))
         for key, amount in shares.items():
             member, purse = Portfolio.parse(key)
             repaid[Portfolio(member, "customer" if purse == "customer" else "house").key] += amount

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from operator import not_
 
 from pydantic import Field, JsonValue
 
@@ -31,6 +32,8 @@ class Entry(Frozen):
     hash: str = ""
     format: int = Field(default=1, exclude_if=lambda number: number == 1)
     """Which checks the entry allows. Those of version 0.1.0 do not name it."""
+    workings: dict[str, JsonValue] = Field(default_factory=dict, exclude_if=not_)
+    """With the postings: how the ledger came to them, step by step."""
 
 
 class Seal(Frozen):
