@@ -9,14 +9,15 @@ import polars as pl
 
 from playbook.books import POSITIONS, VARIATION
 from playbook.contracts import Contract
+from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import LARGEST_AMOUNT
 from playbook.portfolios import Pair
 from playbook.requests import PositionChange
 
 ACCOUNT = ("member", "origin", "account")
-Portfolio = Pair
-"""Its name in 0.1.0."""
+Portfolio = tuple[str, Origin]
+"""A pair that can hold positions. Its key is made and read by `portfolios.Portfolio`."""
 
 
 def held_by(portfolios: Collection[Pair]) -> pl.Expr:
