@@ -28,10 +28,10 @@ from playbook.positions import margined
 from playbook.records import Call, Case, Payable, Period, Recovery, Rules
 from playbook.released.ledger import adopt
 from playbook.roster import Person
-from store import schema
+from store import schema, workings
 from store.cache import BALANCES, Cache, R
 from store.journal import FORMAT, Entry, chained
-from store.records import Book, Realm
+from store.records import Book, Moved, Realm
 from store.topics import AnyTopic
 
 _records = schema.records.c
@@ -111,7 +111,7 @@ class Transaction:
     def all_or_nothing(self) -> Iterator[None]:
         """Undo what the block did if it is refused, and keep what came before it."""
         ledger = self.ledger
-        logs: list[list[Any]] = [self._appended, self._entries, ledger.postings, ledger.payouts]
+        logs: list[list[Any]] = [self._appended, self._entries, ledger.postings, ledger.payouts, ledger.shifts]
         lengths, counts, balances = [len(log) for log in logs], dict(self._counts), dict(ledger.balances)
         tables = {model: dict(table) for model, table in self._tables.items()}
         try:
@@ -272,6 +272,7 @@ class Transaction:
                 raise ArithmeticError("Money cannot move without a journal entry.")
             moves = tuple((source, target, plain(cents)) for source, target, cents in postings)
             self._entries[-1] = self._entries[-1].but(postings=moves)
+        self._note_workings()
         seq, last, lines = self._head.seq, self._head.hash, []
         for seq, entry in enumerate(self._entries, self._head.seq + 1):
             last, line = chained(entry.but(seq=seq, previous=last))
@@ -294,6 +295,17 @@ class Transaction:
             if rows:
                 self.connection.execute(statement, rows)
         self._changed = {type(record).__name__ for _, record in changes} | ({BALANCES} if postings else set())
+
+    def _note_workings(self) -> None:
+        found = workings.of_motions(self.changes(Moved))
+        if any(entry.event in workings.RESTATING for entry in self._entries):
+            found["state"] = workings.state_of(self.ledger)
+        elif "ledger" in vars(self):
+            found |= workings.of_ledger(self.ledger, self.changes(Case), self.changes(Call))
+        if found := {name: part for name, part in found.items() if part}:
+            if not self._entries:
+                self.note("ledger.noted", "3.6", "", "The ledger is brought up to date, and no money moves")
+            self._entries[-1] = self._entries[-1].but(workings=found)
 
     def remember(self) -> None:
         """After the commit: let the next transaction start from here."""
