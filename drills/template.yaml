@@ -23,6 +23,12 @@ positions: positions.csv
 policy:
   response_minutes: 60
   targets: {declare: 30, release-cftc-notice: 15}
+  clearinghouse:              # printed on notices
+    name: Example Clearing
+    contact: The default desk, +1 312 555 0100
+    bank: Example Bank
+    routing: "000000000"
+    account: "1234567"
 
 defaults:
   - member: ALFA

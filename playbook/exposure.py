@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 from playbook.ledger import Ledger
-from playbook.money import LARGEST_AMOUNT, Cents
+from playbook.money import Cents
 from playbook.records import Case
-from playbook.waterfall import assessment_room
 
 
 class Exposure(NamedTuple):
@@ -36,15 +35,12 @@ class Exposure(NamedTuple):
 def exposure(ledger: Ledger, case: Case, member: str) -> Exposure:
     caps, requirement = ledger.edition(case).assessments, case.requirements.get(member, 0)
     in_period = (each for each in ledger.cases.values() if each.period == case.period)
-    # Each cap is the room that there would be if the other were out of reach.
     return Exposure(
         requirement=requirement,
         from_deposit=case.bears("survivors_gf").get(member, 0),
         assessed=case.bears("assessments").get(member, 0),
-        cap=assessment_room(caps, requirement, LARGEST_AMOUNT),
+        cap=caps.for_default(requirement),
         assessed_in_period=sum(each.bears("assessments").get(member, 0) for each in in_period),
-        period_cap=assessment_room(
-            caps, LARGEST_AMOUNT, ledger.periods[case.period].requirements.get(member, requirement)
-        ),
+        period_cap=caps.for_period(ledger.periods[case.period].requirements.get(member, requirement)),
         assessable=not (ledger.members[member].insolvent or ledger.terminated),
     )

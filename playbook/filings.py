@@ -2,10 +2,11 @@
 
 from datetime import date, datetime, time
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from playbook.calendar import Instant, after, at, day_of, open_on
+from playbook.calendar import CHICAGO, Instant, after, local, open_on
 from playbook.model import Frozen, Record
 from playbook.money import Funds
 
@@ -35,6 +36,7 @@ BusinessDays = Annotated[int, Field(ge=0, le=30)]
 Percent = Annotated[int, Field(ge=1, le=100)]
 CLOSE_OF_BUSINESS = time(16, 45)
 """17 CFR 39.19(b) has a business day of its own, which ends at this hour and leaves out federal holidays."""
+_EASTERN = ZoneInfo("America/New_York")
 
 
 class ReportRule(Frozen):
@@ -68,15 +70,23 @@ def _is_business_day(day: date) -> bool:
     return open_on("FED", day)
 
 
+def _regulation_time(moment: datetime) -> datetime:
+    """Central time for a clearinghouse in that zone, and Eastern time for every other."""
+    central = moment.astimezone(CHICAGO)
+    return central if central.utcoffset() == local(moment).utcoffset() else moment.astimezone(_EASTERN)
+
+
 def close_of_business(moment: datetime, days: int) -> datetime:
     """The end of the so-manyth business day after the day of `moment`."""
-    return at(after(day_of(moment), _is_business_day, days), CLOSE_OF_BUSINESS)
+    now = _regulation_time(moment)
+    return local(datetime.combine(after(now.date(), _is_business_day, days), CLOSE_OF_BUSINESS, now.tzinfo))
 
 
 def next_close(moment: datetime) -> date:
     """The business day whose close comes next."""
-    day = day_of(moment)
-    return day if _is_business_day(day) and moment <= at(day, CLOSE_OF_BUSINESS) else after(day, _is_business_day)
+    now = _regulation_time(moment)
+    is_open = _is_business_day(now.date()) and now.time() <= CLOSE_OF_BUSINESS
+    return now.date() if is_open else after(now.date(), _is_business_day)
 
 
 class Filing(Record):
