@@ -18,7 +18,7 @@ from activities import (
     tear_ups,
     yearly_test,
 )
-from activities.bank import intake
+from activities.bank import intake, layouts
 from activities.cftc import reports
 from activities.close_out import auctions, bidding, collateral, corrections, handovers, offsets, orders, plans
 from activities.contracts import events
@@ -51,6 +51,7 @@ MODULES = (
     calls,
     payments,
     intake,
+    layouts,
     payouts,
     resources,
     # Recovery, and the end of a default (§3.9 to §3.11)

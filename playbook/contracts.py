@@ -3,17 +3,25 @@
 from datetime import date
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from playbook.members import Id
-from playbook.model import Frozen
+from playbook.model import Frozen, Refusal
 from playbook.money import Price
 
+
+def _symbol(text: str) -> str:
+    if not 0 < len(text) <= 64 or not text.isprintable():
+        raise Refusal(f"{text[:70]!r} cannot be a symbol. Use 1 to 64 printable characters.")
+    return text
+
+
+Symbol = Annotated[str, AfterValidator(_symbol)]
+"""Unlike an id it may hold a slash, as in FBT/H7."""
 Positive = Annotated[Price, Field(gt=0)]
 
 
 class Contract(Frozen):
-    symbol: Id
+    symbol: Symbol
     kind: Literal["future", "option", "swap"]
     multiplier: Positive
     price: Price
@@ -24,6 +32,6 @@ class Contract(Frozen):
     terms: str | None = None
     """The name of its product's terms."""
     last_trading_day: date | None = None
-    underlying: Id | None = None
+    underlying: Symbol | None = None
     right: Literal["call", "put"] | None = None
     strike: Price | None = None

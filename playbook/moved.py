@@ -56,6 +56,10 @@ MOVED = {
     "playbook.what_if": "playbook.what_if.analysis",
     "playbook.what_if_bills": "playbook.what_if.bills",
     "playbook.what_if_outcomes": "playbook.what_if.outcomes",
+    "store.files.camt": "store.files.bank.released",
+    "store.files.entries": "store.files.bank.entries",
+    "store.files.statement_rows": "store.files.bank.released",
+    "store.files.statements": "store.files.bank.released",
 }
 """If the old module is gone, importing it gives the new one. If it remains, the new one supplies the names it lacks."""
 

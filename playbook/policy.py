@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field, StringConstraints
 
 from playbook.bands import Bands
+from playbook.bank import Bank
 from playbook.calendar import Calendar
 from playbook.edition import Committee, Count, GateName, Quorum
 from playbook.filings import Amendment, ReportName
@@ -56,6 +57,7 @@ class Policy(Frozen):
     """Beyond these, an entry is implausible and needs a second person."""
     reports: dict[ReportName, Amendment] = Field(default_factory=dict, exclude_if=not_)
     """Corrections to the reports that the CFTC is owed."""
+    bank: Bank = Field(default_factory=Bank, exclude_if=lambda bank: bank == Bank())
     rule_606_actions: tuple[str, ...] = ("Accept only trades that reduce risk", "Stop withdrawals of collateral")
 
     def response_time(self, gate: GateName | None = None) -> timedelta:

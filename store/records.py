@@ -15,6 +15,7 @@ from playbook.money import Money
 from playbook.policy import Policy
 from playbook.products.terms import Terms
 from playbook.records import Shares
+from store.bank import Trace
 
 
 class Realm(Record):
@@ -77,10 +78,18 @@ class Payment(Record):
     case: str = ""
     """Where it was applied if it pays no call: a default that it was recovered from, or a recovery."""
     returned: Money = 0
-    state: Literal["matched", "unmatched", "reversed", "applied"]
+    state: Literal["matched", "unmatched", "reversed", "applied", "dismissed"]
     why_unmatched: str = ""
     currency: str = ""
     """Set where it is not the ledger's."""
+    trace: Trace | None = Field(default=None, exclude_if=not_)
+    """How a statement or the clearing system showed it."""
+    doubts: tuple[str, ...] = Field(default=(), exclude_if=not_)
+    """Why it is not established as a booked credit. It is looked at anew when it is reported again."""
+    copies: str = Field(default="", exclude_if=not_)
+    """Why it may be another payment over again."""
+    taken_back: str = Field(default="", exclude_if=not_)
+    """The debit by which the bank took it back."""
 
 
 class Day(Record):

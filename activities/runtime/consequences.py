@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import datetime
 
 from activities import calls, declaration, payouts
+from activities.bank import takebacks
 from activities.cftc import triggers
 from activities.mechanisms import notices, tasks
 from activities.mechanisms.settling import settle
@@ -29,6 +30,7 @@ def transaction(
 
 
 def follow(tx: Transaction) -> None:
+    takebacks.follow(tx)
     cash.take_note(tx)
     tx.actor = "system"
     settle(tx)

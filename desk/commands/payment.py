@@ -1,17 +1,21 @@
 """dmp payment: money received on calls."""
 
+import shlex
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from activities import payments, payouts
-from activities.bank import intake
+from activities.bank import intake, layouts, statements
+from activities.bank.matching import likely_calls
 from activities.mechanisms.actions import Done
 from activities.upkeep import cash
 from desk import entering
 from desk.action_command import offer
-from desk.session import AsOption, HomeOption, reading, settings_for
+from desk.session import AsOption, HomeOption, acting_as, reading, settings_for
 from desk.terminal import DryRun, Json, group, print_json, table
+from hosting.home import home_of
 from playbook.calendar import chicago, spoken
 from playbook.model import Refusal
 from playbook.money import pretty
@@ -21,6 +25,32 @@ from store.transaction import Transaction
 app = group()
 offer(app, "record", payments.RecordPayment, "call", "amount")
 offer(app, "import", intake.ImportStatement, "statement")
+offer(app, "layout", layouts.DescribeLayout, "statement")
+
+
+@app.command()
+def check(
+    statement: Annotated[Path, typer.Argument(help="The bank's file.")], home: HomeOption = None, as_json: Json = False
+) -> None:
+    """Show how a bank statement is understood, and what importing it would do. Nothing is changed."""
+    from store.files.bank.statements import understood
+
+    settings = settings_for(home)
+    if home or settings.database_url or home_of(settings).has_store:
+        with reading(home) as tx:
+            tx.actor = acting_as(tx, settings, None)
+            shown = intake.ImportStatement(statement=statement).checked(tx)
+    else:
+        shown = statements.as_read(str(statement), understood(statement))
+    if as_json:
+        print_json(shown)
+        return
+    for each in shown.tables():
+        table(each.columns, each.rows, title=each.title)
+    if unknown := next((each for each in shown.columns if each.unknown_values), None):
+        said = f"{unknown.header}:{unknown.unknown_values[0]}=MEANING"
+        print("For example: dmp payment layout", shlex.join([str(statement), "--bank", "NAME", "--value", said]))
+    print(f"Nothing is changed. {'An import would say: ' if shown.is_tried else ''}{shown.message}")
 
 
 @app.command()
@@ -59,8 +89,12 @@ def list_payments(
     with reading(home) as tx:
         found = [each for each in tx.all(Payment).values() if each.state in ("unmatched", "reversed") or not unmatched]
         late = {p.id for p in found if p.state == "matched" and p.value_time > tx.ledger.calls[p.call].due}
+        likely = {key: call.id for key, call in likely_calls(tx, found).items()}
     if as_json:
-        print_json([each.model_dump(mode="json") | {"late": each.id in late} for each in found])
+        more = ({"late": each.id in late, "likely_call": likely.get(each.id, "")} for each in found)
+        print_json(
+            [each.model_dump(mode="json", exclude={"trace"}) | own for each, own in zip(found, more, strict=True)]
+        )
         return
     rows = [
         (
@@ -68,8 +102,8 @@ def list_payments(
             " ".join(p.bank_references[:1]),
             f"{p.currency} {pretty(p.amount)}".strip(),
             spoken(p.value_time),
-            p.call or p.case,
-            p.state + (", late" if p.id in late else ""),
+            f"likely {likely[p.id]}" if p.id in likely else p.call or p.case,
+            p.state + ", late" * (p.id in late) + ", taken back" * bool(p.taken_back and p.state != "matched"),
             p.text,
             p.why_unmatched,
         )

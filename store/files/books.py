@@ -7,8 +7,8 @@ from typing import Literal, TypeVar
 import polars as pl
 
 from playbook.books import POSITIONS, VARIATION, Books
-from playbook.contracts import Contract
-from playbook.members import ORIGINS, Clearinghouse, Id, Member, Origin
+from playbook.contracts import Contract, Symbol
+from playbook.members import ORIGINS, Clearinghouse, Member, Origin
 from playbook.model import Frozen, Refusal
 from playbook.money import Money, Price, pretty
 from store.files import limits
@@ -42,7 +42,7 @@ class _Variation(Frozen):
 
 
 class _Price(Frozen):
-    symbol: Id
+    symbol: Symbol
     price: Price
 
 
@@ -219,13 +219,16 @@ def _check_names(rows: pl.DataFrame, key: str, known: Collection[str] | None, mi
 
     def cause(row: dict[str, str]) -> str:
         if known is None:
-            return f"{quoted(row[key])} cannot be an id. Use 1 to 64 printable characters, and no slash."
+            what, more = ("a symbol", "") if key == "symbol" else ("an id", ", and no slash")
+            return f"{quoted(row[key])} cannot be {what}. Use 1 to 64 printable characters{more}."
         advice = nearest(row[key], known) if len(known) <= 2_000 else ""
         return f"unknown {key} {quoted(row[key])}.{advice or ' Correct it, or add it to the books.'}"
 
     name = pl.col(key)
     if known is None:
-        wrong = name.str.contains(r"[/\p{C}]") | ~name.str.len_chars().is_between(1, 64)
+        wrong = name.str.contains(r"\p{C}" if key == "symbol" else r"[/\p{C}]") | ~name.str.len_chars().is_between(
+            1, 64
+        )
     else:
         wrong = ~name.is_in(list(known))
     mistakes.reject(rows.select(ROW, key).filter(wrong), key, cause)

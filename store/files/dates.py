@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import date, datetime, time, tzinfo
 
-from playbook.calendar import chicago
+from playbook.calendar import CHICAGO, YEARS
 from playbook.model import Refusal
 from store.files.mistakes import quoted
+from store.files.zones import instant, zone_named
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:cut]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for cut in (3, 4, 9)}
@@ -16,15 +18,16 @@ _EITHER_ORDER = re.compile(rf"(?P<m>[0-9]{{1,2}})(?P<mark>[-/.])(?P<d>[0-9]{{1,2
 _FORMS = (
     re.compile(r"(?P<y>[0-9]{4})[-/.](?P<m>[0-9]{1,2})[-/.](?P<d>[0-9]{1,2})"),
     re.compile(r"(?P<y>[0-9]{4})(?P<m>[0-9]{2})(?P<d>[0-9]{2})"),
-    re.compile(rf"(?P<d>[0-9]{{1,2}})[- ]?(?P<m>[a-z]+)\.?,?[- ]?{_YEAR}"),
+    re.compile(rf"(?P<d>[0-9]{{1,2}})[-/ ]?(?P<m>[a-z]+)\.?,?[-/ ]?{_YEAR}"),
     re.compile(rf"(?P<m>[a-z]+)\.? (?P<d>[0-9]{{1,2}}),? {_YEAR}"),
     _EITHER_ORDER,
 )
 _CLOCK = re.compile(
-    r"(?:^|,? |t)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:[.,](?P<part>[0-9]+))?)?"
-    r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|ct|[ce][sd]t|[-+][0-9]{2}(?::?[0-9]{2})?)?$"
+    r"(?:^|,? (?:at )?|t)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:[.,](?P<part>[0-9]+))?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[-+(a-z].*)?$"
 )
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cst": -6, "cdt": -5, "est": -5, "edt": -4}
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_PACKED = re.compile(r"^([0-9]{8})[ t]?([0-9]{2})([0-9]{2})([0-9]{2})?(?![0-9:])")
 
 
 @dataclass(frozen=True)
@@ -55,19 +58,21 @@ class Dating:
                 pass
         raise Refusal(f"{quoted(cell)} is not a date. Write it like 2027-03-10.")
 
-    def moment(self, cell: str) -> datetime:
-        """Chicago time, unless it gives its own zone."""
+    def moment(self, cell: str, zone: tzinfo = CHICAGO) -> datetime:
+        """In `zone`, unless it gives its own zone."""
         day, (_, clock) = self.day(cell), _split(cell)
         if not clock:
             raise Refusal(f"{quoted(cell)} has no time of day. Write it like 2027-03-10 09:30.")
         hour, micro = int(clock["hour"]), int((clock["part"] or "").ljust(6, "0")[:6])
         if clock["half"] and hour <= 12:
-            hour = hour % 12 + 12 * (clock["half"] == "pm")
+            hour = hour % 12 + 12 * (clock["half"] == "p")
+        if not (own := zone_named(clock["zone"]) if clock["zone"] else zone):
+            raise Refusal(f"{quoted(cell)} is in a time zone that is not known. Write its offset, like -05:00.")
         try:
-            of_day = time(hour, int(clock["minute"]), int(clock["second"] or 0), micro, _zone(clock["zone"]))
+            of_day = time(hour, int(clock["minute"]), int(clock["second"] or 0), micro)
         except ValueError:
             raise Refusal(f"{quoted(cell)} is not a time. Write it like 2027-03-10 09:30.") from None
-        return chicago(datetime.combine(day, of_day))
+        return instant(datetime.combine(day, of_day), own)
 
     def _swapped(self, cell: str, first: int, second: int, mark: str) -> bool:
         if first > 12 or second > 12 or first == second:
@@ -79,20 +84,33 @@ class Dating:
         return mark == "."
 
 
+def is_date(cell: str) -> bool:
+    """Whether it reads as a date of these years in some order, with or without a time."""
+    for day_first in (False, True):
+        with suppress(Refusal):
+            return Dating(day_first, not day_first, False).day(cell).year in YEARS
+    return False
+
+
+def is_clock(cell: str) -> bool:
+    """Whether it is a time of day alone."""
+    day, clock = _split(cell)
+    return clock is not None and not day
+
+
+def is_midnight(cell: str) -> bool:
+    """Which is how many systems write a date that has no time."""
+    clock = _split(cell)[1]
+    hour = "12" if clock and clock["half"] == "a" else "0"
+    return clock is not None and [int(clock[part] or 0) for part in ("hour", "minute", "second")] == [int(hour), 0, 0]
+
+
 def has_clock(cell: str) -> bool:
     return _split(cell)[1] is not None
 
 
 def _split(cell: str) -> tuple[str, re.Match[str] | None]:
-    text = " ".join(cell[:100].lower().split())
+    text = _WEEKDAY.sub("", " ".join(cell[:100].lower().split()))
+    text = _PACKED.sub(lambda packed: f"{packed[1]} {packed[2]}:{packed[3]}:{packed[4] or '00'}", text)
     clock = _CLOCK.search(text)
     return text[: clock.start()] if clock else text, clock
-
-
-def _zone(text: str | None) -> timezone | None:
-    if text is None or text == "ct":
-        return None
-    if text in _ZONES:
-        return timezone(timedelta(hours=_ZONES[text]))
-    offset = timedelta(hours=int(text[1:3]), minutes=int(text[3:].lstrip(":") or 0))
-    return timezone(-offset if text[0] == "-" else offset)

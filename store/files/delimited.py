@@ -13,20 +13,23 @@ from playbook.model import Refusal
 from store.files import limits
 from store.files.columns import Column
 from store.files.encodings import as_utf8
-from store.files.grids import Grid, check_title, header_among, no_header
+from store.files.grids import Grid, Score, check_title, header_among, no_header
 from store.files.mistakes import ROW
 
 _UNTIDY = set(b' \t"#')
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*\r?\n', re.IGNORECASE)
 
 
-def delimited_grid(content: bytes, name: str, columns: tuple[Column, ...], most_rows: int) -> Grid:
+def delimited_grid(
+    content: bytes, name: str, columns: tuple[Column, ...], most_rows: int, score: Score | None = None
+) -> Grid:
     content = as_utf8(content, name)
     if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     lines = content.count(b"\n")
     limits.within(name, lines - 1, most_rows, "rows")
-    separator, above, headers = _header(content, name, columns)
+    separator, titles, headers = _header(content, name, columns, score)
+    above = len(titles)
     limits.within(name, len(headers), limits.COLUMNS, "columns")
     limits.within(name, lines * len(headers), limits.CELLS, "cells")
     limits.within(name, lines * len(headers) - len(content), limits.EMPTY_CELLS, "empty cells")
@@ -37,11 +40,14 @@ def delimited_grid(content: bytes, name: str, columns: tuple[Column, ...], most_
     tidy = cells is not None and content.isascii() and not any(each in content for each in _UNTIDY - {ord(separator)})
     if cells is None:
         cells = _irregular(content, name, separator, above, schema)
-    return Grid(name, headers, cells.with_row_index(ROW, above + 1).slice(1), separator, counted=counted, tidy=tidy)
+    cells = cells.with_row_index(ROW, above + 1).slice(1)
+    return Grid(name, headers, cells, separator, counted=counted, tidy=tidy, titles=titles)
 
 
-def _header(content: bytes, name: str, columns: tuple[Column, ...]) -> tuple[str, int, list[str]]:
-    """The separator, the number of rows above the header, and the header."""
+def _header(
+    content: bytes, name: str, columns: tuple[Column, ...], score: Score | None
+) -> tuple[str, list[list[str]], list[str]]:
+    """The separator, the rows above the header, and the header."""
     declared = _DECLARED.match(content)
     head = content[: limits.LINE_BYTES].decode(errors="ignore")
     readings = {
@@ -50,13 +56,13 @@ def _header(content: bytes, name: str, columns: tuple[Column, ...]) -> tuple[str
         )
         for separator in (declared[1].decode() if declared and declared[1] not in b'" ' else ",;\t|")
     }
-    found = {separator: header_among(rows, columns) for separator, rows in readings.items()}
+    found = {separator: header_among(rows, columns, score) for separator, rows in readings.items()}
     separator = max(found, key=lambda each: found[each][0])
-    score, above = found[separator]
-    if not score:
+    best, above = found[separator]
+    if not best:
         raise no_header(name, columns)
     check_title(name, readings[separator][:above])
-    return separator, above, readings[separator][above]
+    return separator, readings[separator][:above], readings[separator][above]
 
 
 def _regular(content: bytes, separator: str, above: int, schema: pl.Schema) -> pl.DataFrame | None:

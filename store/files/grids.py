@@ -1,9 +1,10 @@
 """A table's cells as text, before anything is made of them."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import partial
 
 import polars as pl
 
@@ -29,11 +30,21 @@ class Grid:
     """A cell is null only where its row has ended."""
     tidy: bool = False
     """No cell is padded or needs a second look as text, which spares a large file two passes."""
+    titles: Sequence[Sequence[str | None]] = ()
+    """The rows above the header."""
+    merged: Mapping[tuple[int, str], bool] = field(default_factory=dict)
+    """By row and place, the cells that a merged cell covers, and whether each was given its value."""
 
 
-def header_among(rows: Sequence[Sequence[str | None]], columns: tuple[Column, ...]) -> tuple[int, int]:
+Score = Callable[[Sequence[str | None]], int]
+"""How like the header a row is, for a table whose headers no model lists. Zero if it cannot be the header."""
+
+
+def header_among(
+    rows: Sequence[Sequence[str | None]], columns: tuple[Column, ...], score: Score | None = None
+) -> tuple[int, int]:
     """How many columns the likeliest header names, and its place."""
-    scores = [recognised(row[: COLUMNS + 1], columns) for row in rows] or [0]
+    scores = [(score or partial(recognised, columns=columns))(row[: COLUMNS + 1]) for row in rows] or [0]
     return max(scores), scores.index(max(scores))
 
 

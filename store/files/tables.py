@@ -6,12 +6,12 @@ from typing import TypeVar
 import polars as pl
 from pydantic import BaseModel, ValidationError
 
-from playbook.model import Refusal
 from store.files import limits
 from store.files.cells import type_of, typed
 from store.files.columns import Column, columns_of
 from store.files.delimited import delimited_grid
-from store.files.grids import Grid, inline_grid
+from store.files.formats import refuse_foreign
+from store.files.grids import Grid, Score, inline_grid
 from store.files.headers import placed
 from store.files.mistakes import ROW, Mistakes, cause_of
 from store.files.sources import Rows, Source, Upload, content_of, name_of
@@ -89,6 +89,8 @@ def read_columns(source: Source | Grid, model: type[BaseModel], sheet: str = "",
             faulty.append(_unread(text, column, causes[column], mistakes))
     if grid.counted:
         _check_lengths(grid, places, text[ROW], mistakes)
+    if grid.merged:
+        _check_merged(grid, places, set(text[ROW]), mistakes)
     given = frozenset(column.name for column in places)
     return Table(
         values, given, mistakes, pl.concat(faulty), ignored_columns, sorted(ignored_rows), notation.continental
@@ -104,15 +106,16 @@ def _grid(source: Source, columns: tuple[Column, ...], sheet: str, large: bool) 
     return grid_in(content, name, columns, sheet, most_rows)
 
 
-def grid_in(content: bytes, name: str, columns: tuple[Column, ...], sheet: str, most_rows: int) -> Grid:
+def grid_in(
+    content: bytes, name: str, columns: tuple[Column, ...], sheet: str, most_rows: int, score: Score | None = None
+) -> Grid:
     """The content decides the format, since exports are often misnamed."""
+    refuse_foreign(content, name, "Export the table as CSV or .xlsx.", as_table=True)
     if content.startswith(WORKBOOK):
         from store.files.workbooks import workbook_grid
 
-        return workbook_grid(content, name, columns, most_rows, sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise Refusal(f"{name} is an old .xls workbook, or has a password. Save it as .xlsx without one, or as CSV.")
-    return delimited_grid(content, name, columns, most_rows)
+        return workbook_grid(content, name, columns, most_rows, sheet, score)
+    return delimited_grid(content, name, columns, most_rows, score)
 
 
 def _trimmed(grid: Grid, places: dict[Column, str]) -> pl.DataFrame:
@@ -133,6 +136,14 @@ def _check_lengths(grid: Grid, places: dict[Column, str], rows: pl.Series, mista
         last, name = max(money)
         short = grid.cells.filter(pl.col(str(last)).is_null() & pl.col(ROW).is_in(rows.implode()))
         mistakes.reject(short, name, lambda _: "the row ends before this column. Give it every cell, empty or not.")
+
+
+def _check_merged(grid: Grid, places: dict[Column, str], rows: set[int], mistakes: Mistakes) -> None:
+    """A word that spans rows holds for each. An amount or a quantity could as well be their sum."""
+    columns = {place: column for column, place in places.items() if column.kind != "text"}
+    for (row, place), filled in grid.merged.items():
+        if row in rows and (column := columns.get(place)) and (not filled or column.kind in ("money", "whole")):
+            mistakes.add("this cell is merged with another. Unmerge them, and give each its value.", row, column.name)
 
 
 def _unread(text: pl.DataFrame, column: Column, causes: dict[str, str], mistakes: Mistakes) -> pl.Series:

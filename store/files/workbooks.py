@@ -13,7 +13,7 @@ from defusedxml.ElementTree import ParseError
 from playbook.model import Refusal
 from store.files import limits
 from store.files.columns import Column, folded
-from store.files.grids import Grid, check_title, header_among, no_header
+from store.files.grids import Grid, Score, check_title, header_among, no_header
 from store.files.mistakes import ROW, quoted
 from store.files.worksheets import Package
 
@@ -30,7 +30,9 @@ _DAMAGE = (
 )
 
 
-def workbook_grid(content: bytes, name: str, columns: tuple[Column, ...], most_rows: int, sheet: str) -> Grid:
+def workbook_grid(
+    content: bytes, name: str, columns: tuple[Column, ...], most_rows: int, sheet: str, score: Score | None = None
+) -> Grid:
     """From the sheet of that name, or else from the one whose header fits best."""
     with _damage_refused(name), ZipFile(io.BytesIO(content)) as archive:
         package = Package(archive, name)
@@ -40,10 +42,10 @@ def workbook_grid(content: bytes, name: str, columns: tuple[Column, ...], most_r
         for title in [title for title in package.sheets if folded(title) == sheet] or package.sheets:
             package.measure(title)
             cells = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="string").to_polars()
-            score, above = header_among(cells.head(limits.TITLE_ROWS).rows(), columns)
-            if score > best:
-                best, fitting = score, {}
-            if score == best:
+            fit, above = header_among(cells.head(limits.TITLE_ROWS).rows(), columns, score)
+            if fit > best:
+                best, fitting = fit, {}
+            if fit == best:
                 fitting[title] = above, cells
         if not best:
             raise no_header(name, columns)
@@ -56,10 +58,10 @@ def workbook_grid(content: bytes, name: str, columns: tuple[Column, ...], most_r
         name = f"{name}, sheet {title}" if len(package.sheets) > 1 else name
         limits.within(name, cells.height - above - 1, most_rows, "rows")
         limits.within(name, cells.width, limits.COLUMNS, "columns")
-        cells = package.as_shown(title, cells)
-    check_title(name, cells.head(above).rows())
+        cells, merged = package.unmerged(title, package.as_shown(title, cells), above)
+    check_title(name, titles := cells.head(above).rows())
     headers = [header or "" for header in cells.row(above)]
-    return Grid(name, headers, cells.with_row_index(ROW, 1).slice(above + 1))
+    return Grid(name, headers, cells.with_row_index(ROW, 1).slice(above + 1), titles=titles, merged=merged)
 
 
 def sheet_names(content: bytes, name: str) -> list[str]:

@@ -1,6 +1,6 @@
 """What fastexcel does not tell of a workbook: how much memory it will take, and what a cell shows.
 
-It lays a sheet out as a full rectangle, reads an error as an empty cell, and ignores number formats.
+It lays a sheet out as a full rectangle, reads an error as an empty cell, and ignores number formats and merged cells.
 """
 
 import re
@@ -11,6 +11,7 @@ from zipfile import ZipFile
 import polars as pl
 from defusedxml.ElementTree import fromstring
 
+from playbook.model import Refusal
 from store.files import limits
 
 _TAG = r"<(?:\w+:)?"
@@ -18,6 +19,7 @@ _FILLED = rf"{_TAG}c(?:\s(?:[^>]*[^/>])?)?>"
 _CELL = rf"(?s){_FILLED}.*?</(?:\w+:)?c>"
 _PLACE = r"""\sr\s*=\s*["']([A-Za-z]*)([0-9]+)["']"""
 _VALUE = rf"{_TAG}v(?:\s[^>]*)?>([^<]+)<"
+_MERGED = rf"""{_TAG}mergeCell\s+ref\s*=\s*["']([A-Za-z]+)([0-9]+):([A-Za-z]+)([0-9]+)"""
 _PERCENT_FORMATS = {"9": "0%", "10": "0.00%"}
 _EXCEL_DIGITS = Context(prec=15)
 
@@ -27,10 +29,17 @@ class Package:
         self.archive, self.name = archive, name
         self.parts = {part.filename.lower(): part for part in archive.infolist()}
         self._within(sum(part.file_size for part in archive.infolist()), limits.WORKBOOK_BYTES, "bytes once unpacked")
+        if "xl/workbook.xml" not in self.parts:
+            raise Refusal(f"{name} is a ZIP archive, not an .xlsx workbook. Unpack it, and give the file inside.")
+        book = self._tree("xl/workbook.xml")
+        sums = {} if (stated := book.find("{*}calcPr")) is None else stated.attrib
+        self.stale = sums.get("calcCompleted") in ("0", "false")
+        self.zero_is_no_result = not sums or sums.get("fullCalcOnLoad") in ("1", "true")
+        """A program that writes formulas without working them out stores zeros, and leaves the rest to Excel."""
         links = {link.get("Id"): link.get("Target", "") for link in self._tree("xl/_rels/workbook.xml.rels")}
         self.sheets: dict[str, str] = {}
         """The part that holds each visible sheet."""
-        for sheet in self._tree("xl/workbook.xml").iterfind("{*}sheets/{*}sheet"):
+        for sheet in book.iterfind("{*}sheets/{*}sheet"):
             target = links[next((value for key, value in sheet.items() if key.endswith("}id")), "")]
             if sheet.get("state", "visible") == "visible" and "chartsheets/" not in target:
                 self.sheets[sheet.get("name", "")] = f"xl/{target.removeprefix('/').removeprefix('xl/')}"
@@ -65,6 +74,27 @@ class Package:
                 columns[place] = columns[place].scatter(list(shown), list(shown.values()))
         return pl.DataFrame(columns)
 
+    def unmerged(
+        self, title: str, cells: pl.DataFrame, header: int
+    ) -> tuple[pl.DataFrame, dict[tuple[int, str], bool]]:
+        """Below the header, a merged cell's value goes down its first column, into each row that holds anything."""
+        covered: dict[tuple[int, str], bool] = {}
+        if (ranges := _all(self._text(self.sheets[title]), _MERGED)).is_empty():
+            return cells, covered
+        used = cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_list()
+        filled: dict[int, dict[int, str]] = {}
+        area = 0
+        for left, top, right, bottom in (re.findall(_MERGED, each)[0] for each in ranges):
+            first, last = (_column(letters) - self.first_column[title] for letters in (left, right))
+            rows, places = range(int(top) - 1, min(int(bottom), cells.height)), range(first, min(last + 1, cells.width))
+            if rows and places and rows[0] > header and first >= 0 and (value := cells[rows[0], first]) is not None:
+                self._within(area := area + len(rows) * len(places), limits.MERGED_CELLS, "merged cells")
+                covered |= {(row + 1, str(place)): place == first for row in rows if used[row] for place in places}
+                covered.pop((rows[0] + 1, str(first)))
+                filled.setdefault(first, {}).update((row, value) for row in rows if used[row])
+        columns = (cells[str(place)].scatter(list(new), list(new.values())) for place, new in filled.items())
+        return cells.with_columns(columns), covered
+
     def _special(self, title: str) -> dict[int, dict[int, str]]:
         """By column and row: errors, formulas never calculated, percentages, and numbers padded with zeros."""
         xml = self._text(self.sheets[title])
@@ -84,9 +114,11 @@ class Package:
         value = match[1] if (match := re.search(_VALUE, cell)) else None
         if kind == "e":
             return value or "#VALUE!"
-        if value is None:
-            return "#UNCALCULATED" if kind == "n" and re.search(rf"{_TAG}f\b", cell) else None
-        if kind != "n" or not pattern:
+        if re.search(rf"{_TAG}f\b", cell):
+            blank = value is None and kind == "n"
+            if blank or self.stale or (self.zero_is_no_result and not (value or "").strip("0.")):
+                return "#UNCALCULATED"
+        if value is None or kind != "n" or not pattern:
             return None
         if "%" in pattern:
             return f"{(_EXCEL_DIGITS.create_decimal(str(float(value))) * 100).normalize():f}%"

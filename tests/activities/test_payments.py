@@ -29,7 +29,9 @@ def levy(tx):
     """C-000001 on BRVO for 1,000.00 and C-000002 on CHRL for 600.00, as restorations under a motion."""
     tx.put(Moved(id=tx.number(Moved, "M"), action="", rules=tx.realm.rules, by="test", state="carried"))
     tx.answer(Step(name="decide_motion", case="M-0001").key, True)
-    calls.levy(tx.ledger, "M-0001", "restoration", {"BRVO": 1_000_00, "CHRL": 600_00})
+    for member, more in ((tx.ledger.members["BRVO"], 1_000_00), (tx.ledger.members["CHRL"], 600_00)):
+        tx.put(member.but(gf_requirement=member.gf_requirement + more))
+    calls.call_restorations(tx.ledger, "M-0001", ("BRVO", "CHRL"))
 
 
 @pytest.fixture
@@ -111,13 +113,13 @@ def test_a_reference_counts_once_and_what_is_overpaid_is_returned(at):
 
 def imported(rows):
     return ImportStatement(
-        statement=Upload("bank.csv", f"bank_reference,amount,reference,reversal\n{rows}".encode())
+        statement=Upload("bank.csv", f"date,bank_reference,amount,reference\n2027-03-10,{rows}".encode())
     ).apply
 
 
 HALF = {
     "by hand": RecordPayment(call="C-000001", amount="500", reference="fed-1").apply,
-    "imported": imported("FED-1,500.00,C-000001,no"),
+    "imported": imported("FED-1,500.00,C-000001"),
     "fetched": lambda tx: intake.take_in(tx, [credit("FED-1", "500", "C-000001")]),
     "fetched under another id": lambda tx: intake.take_in(
         tx, [credit("77", "500", "C-000001", bank_references=["FED-1"])]
@@ -155,16 +157,6 @@ def test_equal_parts_of_one_batch_are_two_payments(at):
         credits = [credit(part, "600", call, bank_references=[part, "BATCH"])]
         at(NOTICED, partial(intake.take_in, credits=credits))
     assert at(NOTICED, unpaid) == [0, 0]
-
-
-@pytest.mark.parametrize("with_the_credit", ["", "W1,600,C-000002,no\n"])
-def test_the_banks_reversal_of_an_earlier_credit_is_one_alert(at, with_the_credit):
-    at(NOTICED, imported("W1,600,C-000002,no"))
-    reversal = imported(f"{with_the_credit}W2,-600,C-000002,yes\nW3,-7,Fee,yes")
-    said = [at(NOTICED, reversal).message.count("ALERT") for _ in range(2)]
-    (alert,) = at(NOTICED, lambda tx: [entry.summary for entry in tx.journal() if entry.event == "alert"])
-    assert said == [1, 0]
-    assert alert.startswith("ALERT: the bank has reversed a credit of USD 600.00 (C-000002).")
 
 
 async def test_a_mistake_is_reversed_by_a_second_entry_that_a_second_person_approves(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 
 from playbook.books import POSITIONS, VARIATION
 from playbook.model import Refusal
-from store.files.books import check_books, read_books, read_contracts, read_positions, read_variation
+from store.files.books import check_books, read_books, read_contracts, read_positions, read_prices, read_variation
 from store.files.tables import Upload
 
 MEMBERS = Upload("members.csv", b"id,gf_requirement\nALFA,1\nBRVO,2")
@@ -114,3 +114,9 @@ def test_variation_is_in_cents_and_may_be_out_by_half_a_cent_a_row():
 def test_variation_that_cannot_be_right_is_refused(rows, cause):
     with pytest.raises(Refusal, match=cause):
         variation(rows)
+
+
+def test_a_symbol_may_hold_a_slash_as_in_the_exchanges_settlement_file():
+    settled = Upload("prices.csv", b"Product,Symbol,Expiration Date,Price\nFBT,FBT/H7,2027-03-25,90000.00\n")
+    held = Upload("positions.csv", b"member,origin,account,symbol,quantity\nA,house,1,FBT/H7,5\n")
+    assert (read_prices(settled), read_positions(held)["symbol"].to_list()) == ({"FBT/H7": 90000}, ["FBT/H7"])

@@ -3,17 +3,21 @@
 import csv
 import io
 import os
+import re
 from contextlib import suppress
+from zoneinfo import ZoneInfo
 
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from playbook.close_out.orders import Fill
 from playbook.model import Refusal
+from store.files.bank.released import read_statement
+from store.files.bank.statements import understood
 from store.files.books import read_contracts, read_members, read_positions, read_variation
 from store.files.documents import parse_yaml
-from store.files.statements import read_statement
 from store.files.tables import Rows, Upload, read_table
+from tests.statements import bai2, camt, entry, mt940, mt942
 
 fuzz = settings(
     derandomize=True,
@@ -61,6 +65,37 @@ def test_any_cells_give_a_result_or_a_refusal(header, rows, separator):
 )
 def test_any_bytes_give_a_result_or_a_refusal(header, before, after):
     check(header, Upload("fuzz", before + header.encode() + after))
+
+
+LINE = ":61:2703110311C1000,00NTRFC-000001//HB-1"
+STATEMENTS = [
+    bai2("195,100000,V,270311,1015,HB-1,,WIRE\n88,C-000001", "495,5,D,1,0,5,HB-2,/", summary="010,5,,,100,9,1,S,1,2,3"),
+    mt940(LINE, "MORE", ":86:166?20C-000?21001?32BRAVO"),
+    mt942(LINE, ":86:/ORDP//NAME/BRAVO/REMI/C-000001"),
+    camt(
+        "<CreDtTm>2027-03-11T12:00:00</CreDtTm><TxsSummry><TtlCdtNtries><NbOfNtries>1</NbOfNtries><Sum>1</Sum>"
+        "</TtlCdtNtries></TxsSummry>",
+        entry(more="<BookgDt><DtTm>2027-03-11T10:00:00Z</DtTm></BookgDt>"),
+        kind="052",
+    ),
+    "Account: 5550\nDate,Time (ET),Zone,Type,Credit,Debit,Balance,Other\n3/11/2027,1020,,195,5.00,,9.00,3/1/27\n"
+    "3/12/2027,4:00 PM,UTC-5,Fee,,1 DR,8.00,3/2/27",
+]
+pieces = st.sampled_from(
+    ["", "0", "9" * 40, "9" * 5000, "-5", "²", "\n", "000101", "0001", "S", "D", "V", "88,", ":61:"]
+)
+
+
+@settings(fuzz, max_examples=3 * fuzz.max_examples)
+@given(st.sampled_from(STATEMENTS), st.lists(st.tuples(st.integers(0, 999), pieces | cells), min_size=1, max_size=3))
+def test_a_statement_with_any_damage_gives_a_result_or_a_refusal(statement, damage):
+    parts = re.findall(r"</?\w+>|[0-9]{1,6}|[A-Za-z]+|[\s\S]", statement)
+    for place, piece in damage:
+        parts[place % len(parts)] = piece
+    try:
+        understood(Upload("fuzz", "".join(parts).encode()), ZoneInfo("America/New_York"))
+    except Refusal as refusal:
+        assert all(line.startswith("fuzz") for line in str(refusal).split("\n"))
 
 
 @fuzz

@@ -13,6 +13,7 @@ from tests.rig import CASES
 from tests.stores import environment, live
 
 MEMBERS, POSITIONS = b"id,gf_requirement\n", b"member,origin,account,symbol,quantity\n"
+BAI2, MT940 = b"01,A,B,270311,1200,1,,,2/\n02,B,A,1,270311,,,/\n03,1,,/\n", b":20:A\n:60F:C270311USD0,\n"
 BOOK = {"contracts": str(CASES / "contracts.csv")}
 MOST_RESIDENT = 400 * limits.MB
 CAPPED = """
@@ -65,6 +66,11 @@ def test_every_file_past_a_limit_is_refused_within_the_caps(tmp_path):
         "sheets.xlsx": (workbook(sheets=limits.SHEETS + 1), "100 sheets"),
         "cells.xlsx": (workbook(far_cell=True), "12,000,000 cells"),
         "statement.xml": (b"<a>" * (limits.XML_TAGS + 1), "4,000,000 tags"),
+        "entries.bai": (BAI2 + b"16,195,1,Z,,,/\n" * (limits.TABLE_ROWS + 1), "200,000 entries"),
+        "lines.bai": (BAI2 + b"88,\n" * limits.STATEMENT_LINES, "1,000,000 lines"),
+        "entries.sta": (MT940 + b":61:270311C1,NTRF\n" * (limits.TABLE_ROWS + 1), "200,000 entries"),
+        "line.sta": (MT940 + b":86:" + b"A" * limits.LINE_BYTES, "65,536 bytes in a line"),
+        "size.sta": (MT940, "64 MB", limits.TABLE_BYTES + 1),
         "size.yaml": (b"title: x\n", "8 MB", limits.DOCUMENT_BYTES + 1),
         "nesting.yaml": (b"- " * 1_000_000, "32 levels"),
         "aliases.yaml": (b"a: &a x\nb:\n" + b"- *a\n" * (limits.ALIASES + 1), "1,000 aliases"),
@@ -77,7 +83,7 @@ def test_every_file_past_a_limit_is_refused_within_the_caps(tmp_path):
         with (tmp_path / name).open("wb") as file:
             file.write(content)
             file.truncate(*size)
-        if name.endswith(".xml"):
+        if name.endswith((".xml", ".bai", ".sta")):
             commands.append(["payment", "import", name])
             continue
         if not name.endswith(".yaml"):

@@ -4,8 +4,9 @@ import pytest
 
 from playbook.calendar import chicago
 from playbook.model import Refusal
-from store.files.statements import read_statement
+from store.files.bank.released import read_statement
 from store.files.tables import Upload
+from tests.statements import bai2, mt940
 
 VALUE_DATE = "<ValDt><Dt>2027-03-10</Dt></ValDt>"
 
@@ -60,7 +61,7 @@ def test_a_batch_is_split_only_if_it_adds_up():
     assert split[0].id != split[1].id
     own = details.replace("<Refs>", "<Refs><AcctSvcrRef>T1</AcctSvcrRef>", 1)
     assert [each.bank_references for each in camt(entry(6, "B1", details=own))] == [("T1", "B1"), ("B1",)]
-    assert [(each.amount, each.reference) for each in camt(entry(7, "B1", details=details))] == [(700, "")]
+    assert not camt(entry(7, "B1", details=details))
 
 
 def test_the_banks_reference_gives_one_id_in_every_format():
@@ -115,7 +116,21 @@ def test_each_layout_of_a_table_gives_the_one_credit(columns, credit, other):
         ("<Document><CstmrCdtTrfInitn/></Document>", "not a camt.053"),
         ("date,reference\n2027-03-10,A", "the column amount is missing"),
         ("date,amount\nsoon,5", 'row 2: "soon" is not a date'),
-        ("amount,Indicator\n5,CR\n6,DR", "Did you mean credit_debit"),
+        ("date,amount\n2027-03-10 10:00 XYZ,5", "in a time zone that is not known"),
+        ("03/11/2027,1000.00,*,,WIRE C-000001", "has no header row"),
+        ('<Document xmlns="urn:iso:std:iso:20022:tech:xsd:pain.001.001.09"/>', "is an ISO 20022 pain.001 message"),
+        ("OFXHEADER:100\nDATA:OFXSGML", "is an OFX or QFX download"),
+        ("!Type:Bank\nD03/11/2027", "is a QIF download"),
+        ("%PDF-1.7", "is a PDF document"),
+        ("<html><table>", "is a web page"),
+        ('{"transactions": []}', "is JSON"),
+        ("{1:F01BANKUS33AXXX}{2:I103BANKUS33XXXXN}{4:\n:20:A\n:32A:270311USD5,\n-}", "is a SWIFT MT103 message"),
+        (bai2("195,5,Z,A,,B").rpartition("\n")[0], "a BAI2 file that was cut off"),
+        (bai2("195,5,Z,A,,B").replace("16,195,5", "16,195,five"), 'line 4: "16,195,five,Z,A,,B" cannot be read'),
+        (bai2().replace(",,,2/", ",,,3/"), "Only BAI version 2"),
+        (bai2().replace("03,", "16,"), "line 3: a BAI2 record 16 cannot stand here"),
+        (mt940(":61:270311X5,NTRF"), "line 5: .* cannot be read as the field :61:"),
+        (mt940(":61:270311C5,001NTRF"), "part of a cent"),
     ],
 )
 def test_a_bad_statement_is_refused(text, cause):

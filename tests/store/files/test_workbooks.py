@@ -59,10 +59,39 @@ def test_a_percentage_is_read_as_it_is_shown():
     assert [bid.percent for bid in bids] == [35, 35]
 
 
-@pytest.mark.parametrize(("stored", "shown"), [("#DIV/0!", "#DIV/0!"), ("", "#UNCALCULATED")])
+@pytest.mark.parametrize(("stored", "shown"), [("#DIV/0!", "#DIV/0!"), ("", "#UNCALCULATED"), (0, "#UNCALCULATED")])
 def test_a_formula_without_a_result_is_not_a_zero(stored, shown):
     with pytest.raises(Refusal, match=f'row 4, excess: "{shown}"'):
         read_members(workbook(corner=(2, 3), Sheet=[HEADER, ["A", 1, ("=1/0", stored)]]))
+
+
+def test_a_zero_that_a_spreadsheet_worked_out_is_a_zero():
+    written, saved = zipfile.ZipFile(io.BytesIO(workbook(Sheet=[HEADER, ["A", 1, ("=1-1", 0)]]).content)), io.BytesIO()
+    with zipfile.ZipFile(saved, "w") as archive:
+        for name in written.namelist():
+            archive.writestr(name, written.read(name).replace(b' fullCalcOnLoad="1"', b""))
+    assert read_members(Upload("books.xlsx", saved.getvalue()))["A"].excess == 0
+
+
+def merged(cells, value):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        sheet = book.add_worksheet()
+        sheet.merge_range("A1:D1", "Members")
+        for row, own in enumerate([[*HEADER, "Insolvent"], ["A", 1], ["B", 2], ["C", 3]], 1):
+            sheet.write_row(row, 0, own)
+        sheet.merge_range(cells, value)
+    return read_members(Upload("books.xlsx", content.getvalue()))
+
+
+def test_a_merged_word_holds_for_each_of_its_rows():
+    assert [member.insolvent for member in merged("D3:D4", "yes").values()] == [True, True, False]
+
+
+@pytest.mark.parametrize(("cells", "where"), [("C3:C4", "row 4, excess"), ("B3:C3", "row 3, excess")])
+def test_a_merged_amount_could_be_a_sum_and_is_refused(cells, where):
+    with pytest.raises(Refusal, match=f"{where}: this cell is merged"):
+        merged(cells, 5)
 
 
 def test_two_sheets_that_fit_are_not_chosen_between():

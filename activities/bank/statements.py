@@ -1,0 +1,286 @@
+"""Taking in a bank statement, and telling what became of each of its lines."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Literal
+
+from activities.bank import credits, identity
+from activities.bank.credits import Recorded, Sighting
+from activities.bank.identity import Likeness
+from activities.bank.matching import likely_calls
+from activities.mechanisms import gates
+from playbook.calendar import Instant, spoken
+from playbook.gates import Table
+from playbook.model import Frozen
+from playbook.money import Money, pretty
+from store.bank import Debit, Layout, Trace
+from store.files.bank.entries import Entry, Reading
+from store.files.bank.references import identifies
+from store.files.bank.words import FEE
+from store.files.sources import Upload
+from store.records import Payment
+from store.transaction import Transaction
+
+Outcome = Literal["matched", "held", "taken back", "seen before", "credit", "debit", "left out"]
+
+
+class Line(Frozen):
+    place: str
+    outcome: Outcome
+    why: str = ""
+    amount: Money | None = None
+    currency: str | None = None
+    value_date: str = ""
+    value_time: Instant | None = None
+    account: str = ""
+    bank_reference: str = ""
+    text: str = ""
+    call: str = ""
+    """The one that it pays, or else the likely one."""
+    payment: str = ""
+
+
+class ColumnShown(Frozen):
+    header: str
+    meaning: str
+    unknown_values: tuple[str, ...]
+
+
+class Understanding(Frozen):
+    """How a statement was read, and what importing it does."""
+
+    file: str
+    format: str
+    layout: str
+    message: str
+    is_tried: bool = True
+    """Whether it was set against an installation's calls and payments."""
+    remarks: tuple[str, ...]
+    columns: tuple[ColumnShown, ...]
+    lines: tuple[Line, ...]
+
+    def tables(self, most: int | None = None) -> tuple[Table, ...]:
+        def shown(*outcomes: Outcome) -> list[Line]:
+            return [line for line in self.lines if line.outcome in outcomes]
+
+        def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> tuple[Table, ...]:
+            cut = f": the first {most:,} of {len(rows):,}" if most and len(rows) > most else ""
+            return gates.table(title + cut, columns, rows[:most])
+
+        facts = ("Where", ">Amount", "Value time", "Text")
+        held = [(*_facts(each), each.call, each.why) for each in shown("held", "taken back")]
+        others = [(*_facts(each), each.why) for each in shown("debit", "left out")]
+        columns = [(c.header, c.meaning, ", ".join(v or "(empty)" for v in c.unknown_values[:8])) for c in self.columns]
+        return (
+            *table("Held for a person", (*facts, "Likely call", "Why"), held),
+            *table("Matched", (*facts, "Call"), [(*_facts(each), each.call) for each in shown("matched")]),
+            *table("Booked credits", (*facts, "Names"), [(*_facts(each), each.call) for each in shown("credit")]),
+            *table("Seen before", (*facts, "As"), [(*_facts(each), each.why) for each in shown("seen before")]),
+            *table("Left out", (*facts, "Why"), others),
+            *table("Columns", ("Header", "Read as", "Values not known"), columns),
+            *table("The file", ("How it was read",), [(each,) for each in self.remarks]),
+        )
+
+
+def _facts(line: Line) -> tuple[str, ...]:
+    amount = "" if line.amount is None else f"{line.currency or ''} {pretty(line.amount)}".strip()
+    return line.place, amount, spoken(line.value_time) if line.value_time else line.value_date, line.text[:200]
+
+
+def read_for(tx: Transaction, source: Path | Upload) -> Reading:
+    from store.files.bank.statements import understood
+
+    bank = tx.realm.policy.bank
+    return understood(source, bank.zone, tx.all(Layout), accounts_matter=bool(bank.accounts))
+
+
+def take_statement(tx: Transaction, name: str, reading: Reading) -> Understanding:
+    traced = list(_traced(reading.entries))
+    incoming = [each for each in traced if _is_credit(each[1])]
+    recorded = credits.record(tx, [_sighting(*each) for each in incoming])
+    its = {id(entry): each for (_, entry, _), each in zip(incoming, recorded, strict=True)}
+    _correct_held_rows(tx, [each for each in traced if not _is_credit(each[1])])
+    debits = _record_debits(tx, traced, its)
+    waiting = {each.payment for each in recorded if tx.get(Payment, each.payment).state == "unmatched"}
+    counts, alerts = credits.settle(tx, recorded)
+    alerts += [
+        f"ALERT: {entry.place} may undo {each.payment}, which has paid {paid.call}. {entry.doubts[0]} Ask the bank."
+        for _, entry, _ in incoming
+        if entry.unsure and (each := its[id(entry)]).kind == "seen" and each.likeness < Likeness.SAME_ROW
+        if (paid := tx.get(Payment, each.payment)).state == "matched"
+    ]
+    likely = likely_calls(tx, (tx.get(Payment, each.payment) for each in recorded))
+    lines = []
+    for entry in reading.entries:
+        line = _line(entry)
+        if own := its.get(id(entry)):
+            line = _as_recorded(
+                tx.get(Payment, own.payment),
+                line,
+                own.payment in waiting,
+                likely[own.payment].id if own.payment in likely else "",
+            )
+        elif (debit := debits.get(id(entry))) and (took := tx.get(Debit, debit).took):
+            line = line.but(why=f"{line.why} It takes back {took}.")
+        lines.append(line)
+    remarks = _remarks(reading)
+    if tx.realm.policy.bank.accounts and not all(entry.account for entry in reading.entries):
+        remarks.append("It names no account. Check that it is of the one to which calls are paid.")
+    return _understanding(name, reading, " ".join([counts, *alerts]), remarks, lines)
+
+
+def as_read(name: str, reading: Reading) -> Understanding:
+    """With no installation, and so no calls, to set it against."""
+    lines = [_line(entry) for entry in reading.entries]
+    counts = Counter(line.outcome for line in lines)
+    message = f"Booked credits: {counts['credit']}. Held: {counts['held']}. No installation was found to match them in."
+    return _understanding(name, reading, message, _remarks(reading), lines).but(is_tried=False)
+
+
+def _is_credit(entry: Entry) -> bool:
+    return entry.amount > 0 and entry.status == "booked"
+
+
+def _is_fee(entry: Entry) -> bool:
+    return bool(FEE.search(f"{entry.reference} {entry.aside}"))
+
+
+def _traced(entries: list[Entry]) -> Iterator[tuple[str, Entry, Trace]]:
+    """Credits are numbered apart from the rest, so that a pending twin does not change a credit's id."""
+    from store.files.bank.statements import with_ids
+
+    rows: Counter[str] = Counter()
+    keys = {id(e): key for side in (True, False) for key, e in with_ids([e for e in entries if _is_credit(e) == side])}
+    for entry in entries:
+        rows[entry.cells] += 1
+        row, key = entry.cells and f"{entry.cells}/{rows[entry.cells]}", keys[id(entry)]
+        yield key, entry, identity.trace_of_entry(entry, key if _is_credit(entry) else f"out/{key}", row)
+
+
+def _sighting(key: str, entry: Entry, trace: Trace) -> Sighting:
+    text = " ".join(filter(None, (entry.reference, entry.payer)))
+    return Sighting(key, trace, text, trace.references, entry.currency, entry.value_date, entry.known_by, entry.doubts)
+
+
+def _correct_held_rows(tx: Transaction, others: Sequence[tuple[str, Entry, Trace]]) -> None:
+    """A row that was held as a doubtful credit, and that a layout now shows to be none."""
+    held = (each for each in tx.all(Payment).values() if each.state == "unmatched" and each.trace)
+    by_row = {key: each for each in held for key in identity.trace_of(each).keys if key.startswith("row:")}
+    for _, entry, trace in others:
+        if payment := next((by_row[key] for key in trace.keys if key in by_row), None):
+            why = _line(entry).why
+            if entry.status == "pending" and entry.amount > 0:
+                tx.put(payment.but(doubts=(why,), why_unmatched=why))
+            else:
+                tx.put(
+                    payment.but(
+                        state="dismissed", why_unmatched=why, trace=Trace(amount=trace.amount, source="statement")
+                    )
+                )
+                tx.note("payment.dismissed", "3.8", "", f"{payment.id} is no credit. {why}", payments=[payment.id])
+            _void_doubt_of(tx, payment.id)
+
+
+def _void_doubt_of(tx: Transaction, payment: str) -> None:
+    if (debit := tx.all(Debit).get(f"unsure/{payment}")) and not debit.void:
+        tx.put(debit.but(void=True))
+
+
+def _record_debits(
+    tx: Transaction, traced: Sequence[tuple[str, Entry, Trace]], its: dict[int, Recorded]
+) -> dict[int, str]:
+    """Each once, like a credit, so that one return never takes back both a wire and the one that was sent anew."""
+    outgoing = []
+    for key, entry, trace in traced:
+        if (each := its.get(id(entry))) is None:
+            if (entry.amount < 0) != (entry.status == "cancelled") or (entry.status == "cancelled" and entry.reversal):
+                outgoing.append((key, entry, trace))
+        elif entry.unsure and each.kind == "new":
+            facts = {
+                "text": entry.reference,
+                "is_fee": _is_fee(entry),
+                "row": each.payment,
+                "faint": bool(each.likeness),
+            }
+            tx.put(Debit(id=f"unsure/{each.payment}", trace=trace, kind="unsure", **facts))
+        elif not entry.unsure:
+            _void_doubt_of(tx, each.payment)
+    known = {key: debit.trace for key, debit in tx.all(Debit).items() if not debit.row}
+    booked = {(trace.amount, trace.calls) for _, entry, trace in traced if _is_credit(entry)}
+    ids = {}
+    for (key, entry, trace), found in zip(outgoing, identity.recognised([e[2] for e in outgoing], known), strict=True):
+        kind: Literal["debit", "reversal", "cancellation", "unsure"] = "reversal" if entry.reversal else "debit"
+        kind = "cancellation" if entry.status == "cancelled" else "unsure" if entry.unsure and not entry.calls else kind
+        debit = Debit(id=key, trace=trace, text=entry.reference, kind=kind, pending=entry.status == "pending")
+        debit = debit.but(
+            beside_its_twin=(trace.amount, trace.calls) in booked, in_doubt=entry.unsure, is_fee=_is_fee(entry)
+        )
+        if found.is_same or found.likeness is Likeness.LOOKALIKE:
+            was = tx.get(Debit, found.id)
+            better = debit if found.likeness is Likeness.SAME_ROW or was.kind == "debit" else was
+            facts = {"trace": identity.merged(was.trace, trace), "pending": was.pending and debit.pending}
+            debit = better.but(id=was.id, took=was.took, suspects=was.suspects, **facts)
+        elif key in tx.all(Debit):
+            debit = debit.but(id=f"{key}~{len(tx.all(Debit))}")
+        if not (kept := tx.all(Debit).get(debit.id)) or kept.model_dump() != debit.model_dump():
+            tx.put(debit)
+        ids[id(entry)] = debit.id
+    return ids
+
+
+def _line(entry: Entry) -> Line:
+    doubts = entry.doubts or (() if entry.value_date else (credits.NO_DATE,))
+    outcome: Outcome = "held" if doubts else "credit"
+    why = " ".join(doubts)
+    if entry.status != "booked":
+        outcome, why = "left out", f"It is {entry.status}."
+    elif entry.amount < 0:
+        outcome, why = "debit", "It is a reversal or a return." if entry.reversal else "It is a debit."
+    return Line(
+        place=entry.place,
+        outcome=outcome,
+        why=why,
+        amount=entry.amount,
+        currency=entry.currency,
+        value_date=str(entry.value_date or ""),
+        value_time=entry.value_time,
+        account=entry.account,
+        bank_reference=entry.bank_reference if identifies(entry.bank_reference) else "",
+        text=" ".join(filter(None, (entry.reference, entry.payer))),
+        call=" ".join(entry.calls),
+    )
+
+
+def _as_recorded(payment: Payment, line: Line, was_waiting: bool, likely: str) -> Line:
+    line = line.but(payment=payment.id, call=payment.call or likely, why=payment.why_unmatched)
+    if payment.state == "unmatched":
+        return line.but(outcome="taken back" if payment.taken_back else "held")
+    if not was_waiting:
+        return line.but(
+            outcome="seen before", why=f"{payment.id}, {payment.state} {payment.call or payment.case}".strip()
+        )
+    return line.but(outcome="matched")
+
+
+def _remarks(reading: Reading) -> list[str]:
+    layout = f", by the layout given for {reading.layout}" if reading.layout else ""
+    remarks = [f"As {reading.format}{layout}."]
+    if accounts := sorted({entry.account for entry in reading.entries} - {""}):
+        remarks.append(f"Account{'s' * (len(accounts) > 1)}: {', '.join(accounts)}.")
+    remarks += reading.checks or ["It gives no balances or control totals to check."]
+    if any(column.unknown_values for column in reading.columns):
+        remarks.append("Describe the bank's layout, to say once what the unknown columns and values mean.")
+    return remarks
+
+
+def _understanding(name: str, reading: Reading, message: str, remarks: list[str], lines: list[Line]) -> Understanding:
+    return Understanding(
+        file=name,
+        format=reading.format,
+        layout=reading.layout,
+        message=message,
+        remarks=tuple(remarks),
+        columns=tuple(ColumnShown(**column._asdict()) for column in reading.columns),
+        lines=(*lines, *(Line(place=place, outcome="left out", why=why) for place, why in reading.left_out)),
+    )

@@ -1,0 +1,45 @@
+"""The bank to which calls are paid."""
+
+import re
+from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, StringConstraints
+
+from playbook.calendar import CHICAGO
+from playbook.model import Frozen, Refusal
+
+_MASKED = re.compile(r"(?:[*•.…]+|x+)[- ]?([0-9]{4,})\)?$")
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise Refusal(f'"{name[:70]}" is not a time zone. Write it like America/New_York.') from None
+    return name
+
+
+class Bank(Frozen):
+    accounts: tuple[Annotated[str, StringConstraints(pattern=r"[^\W_0]")], ...] = ()
+    """Those to which calls are paid, in each form in which statements name them. With none, any will do."""
+    time_zone: Annotated[str, AfterValidator(_zone)] = CHICAGO.key
+    """Of the times in a statement that carry none."""
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+    def receives_calls(self, account: str) -> bool:
+        """A statement may mask an account, or put the bank's code before it and the currency after it."""
+        if not self.accounts or not account:
+            return True
+        own, text = {_bare(each) for each in self.accounts}, account.casefold()
+        if masked := _MASKED.search(text):
+            return any(each.endswith(masked[1]) for each in own)
+        forms = (text, re.sub(r"(?<=[0-9])[ /]?[a-z]{3}$", "", text))
+        return any(_bare(part) in own for form in forms for part in (form, form.rpartition("/")[2]))
+
+
+def _bare(account: str) -> str:
+    return re.sub(r"[\W_]+", "", account.casefold()).lstrip("0")
