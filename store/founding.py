@@ -10,6 +10,7 @@ from playbook.policy import Policy
 from playbook.records import Rules
 from playbook.signatures import digest
 from store.database import Store
+from store.journal import FORMAT
 from store.records import Realm
 from store.transaction import Transaction
 
@@ -27,7 +28,11 @@ def found(
             return require_kind(tx.realm, kind)
         rules = adopt(tx, edition, policy)
         name = f"{kind}-{secrets.token_hex(8)}"
-        realm = tx.put(Realm(id=name, kind=kind, title=title, key=key, rules=rules.id, policy=policy, clock=clock))
+        realm = tx.put(
+            Realm(id=name, kind=kind, title=title, key=key, rules=rules.id, policy=policy, clock=clock).but(
+                journal_format=FORMAT
+            )
+        )
         summary = f"{'Drill' if kind == 'drill' else 'Store'} set up under the {edition.title}"
         tx.note("store.founded", "1", "", summary, realm=name, kind=kind, key=key, rules=rules, policy=policy)
         return realm

@@ -32,6 +32,8 @@ class Realm(Record):
     roster_locked: bool = False
     clock: Instant | None = None
     """The time in a drill."""
+    journal_format: int = 1
+    """Below the present one, the journal lacks the state from which a verifier can follow the money."""
 
 
 class Book(Record):
