@@ -67,6 +67,7 @@ async def serve(settings: Settings, store: Store) -> None:
     """Work until SIGTERM or SIGINT."""
     from hosting.health_server import serving_health
     from hosting.resumption import resume
+    from hosting.watch import watching
     from hosting.yearly_reminder import ensure_schedule
 
     stop = asyncio.Event()
@@ -83,6 +84,7 @@ async def serve(settings: Settings, store: Store) -> None:
         await ensure_schedule(installation)
         outside = await stack.enter_async_context(aclosing(Outside(settings.endpoints)))
         await stack.enter_async_context(working(installation, outside, settings.outage_limit))
+        await stack.enter_async_context(watching(installation))
         log.info("worker started", store=realm.id, task_queue=installation.task_queue, unfinished=len(woken))
         await stop.wait()
         log.info("worker stopping")

@@ -1,4 +1,4 @@
-# Prometheus rules. Every worker reports the same figures from the store, so each rule takes one of them.
+# Prometheus rules. Every worker reports the same figures from the store, so a rule takes one of them.
 groups:
   - name: default-playbook
     rules:
@@ -42,6 +42,31 @@ groups:
         annotations:
           summary: A step keeps failing.
           action: Read its cause with `dmp step list`.
+      - alert: DeadlineMissed
+        expr: max(dmp_deadlines_missed) > 0
+        labels: {severity: page}
+        annotations:
+          summary: A deadline has passed with nothing done.
+          action: Read which, and why, with `dmp step list`.
+      - alert: WorkflowRestarted
+        expr: max(dmp_workflows_restarted) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The workers started a workflow anew, since it was ended, wedged or near a limit.
+          action: Read the cause with `dmp audit show`, and see with `dmp step list` that it has gone on.
+      - alert: WriteLockHeld
+        expr: max(max_over_time(dmp_write_lock_seconds[5m])) > 15
+        labels: {severity: page}
+        annotations:
+          summary: A writer stopped with the database's lock, so nothing else could be written.
+          action: It is cut off after a minute. `dmp doctor`, and then the journal, name its host.
+      - alert: ClockSkew
+        expr: abs(dmp_clock_skew_seconds) > 5
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: A host's clock differs from the database's, by which every deadline is judged.
+          action: Mend the time service of that host. If every host differs, mend the database's at once.
       - alert: TaskOverdue
         expr: max(dmp_tasks_overdue) > 0
         labels: {severity: page}

@@ -8,11 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from fastapi import APIRouter, FastAPI
+from pydantic import SecretStr
 
 from activities.drill.facilitation import FACILITATOR, Participant, SignedOff
 from activities.drill.participants import Invitation
 from activities.drill.sign_off import compare_with
 from activities.drill.yearly_record import yearly_record
+from activities.outside.endpoints import Endpoints
 from activities.outside.mail import Mail
 from activities.upkeep import roster
 from activities.yearly_test import figures_in, last_figures
@@ -51,6 +53,8 @@ class Arrangements:
     routers: Sequence[APIRouter] = ()
     banner: Facts | None = None
     """The demo adds its own pages and its guide."""
+    pagers: SecretStr | None = None
+    """PERSON=URL for each who is to be paged. Without it a drill pages nobody."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,15 @@ def figures_of(previous: Path) -> Figures:
         return yearly_record(tx).figures
 
 
+def _give_pagers(tx: Transaction, paged: set[str]) -> None:
+    """For this sitting alone."""
+    if strangers := paged - set(tx.all(Participant)):
+        raise Refusal(f"--page: no person plays {', '.join(sorted(strangers))}. Name a seat that --person gives out.")
+    for person in list(tx.all(Person).values()):
+        if (pagers := (person.id,) if person.id in paged else ()) != person.pagers:
+            roster.record(tx, person.but(pagers=pagers), f"{person.id} is {'' if pagers else 'no longer '}paged")
+
+
 def _arrange(tx: Transaction, arranged: Arrangements) -> str:
     """After a restart, those who were invited keep their links, unless the console's address has changed."""
     url, known = (arranged.url or url_of(arranged.listener)).rstrip("/"), dict(tx.all(Participant))
@@ -93,13 +106,14 @@ def _arrange(tx: Transaction, arranged: Arrangements) -> str:
         if arranged.previous:
             compare_with(tx, arranged.previous)
     tx.all(Participant).update(known)
+    _give_pagers(tx, set(Endpoints(pagers=arranged.pagers).pager_urls))
     return new_link(tx, FACILITATOR)
 
 
 @asynccontextmanager
 async def facilitated(drill: Drill, settings: Settings, arranged: Arrangements) -> AsyncIterator[Room]:
     """Serve the drill, paused, for as long as the block lasts. Its record is written at the sign-off and at the end."""
-    async with staged(drill, arranged.folder, settings, arranged.database) as stage:
+    async with staged(drill, arranged.folder, settings, arranged.database, arranged.pagers) as stage:
         installation, recorded = stage.installation, False
         link = await installation.write(FACILITATOR, partial(_arrange, arranged=arranged))
         invitations, commentary = Invitations(installation, arranged.folder, arranged.mail), Commentary(installation)

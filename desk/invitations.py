@@ -7,13 +7,14 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
-from pydantic import ValidationError
+from pydantic import SecretStr, ValidationError
 
 from activities.drill.facilitation import FACILITATOR, Participant
 from activities.mechanisms import notices
 from activities.outside.endpoints import Endpoints
 from activities.outside.failures import Declined, Unavailable
 from activities.outside.mail import Mail
+from activities.outside.pagers import Pagers
 from desk.console.passes import Pass, link_for
 from hosting.installation import Installation
 from playbook.model import Refusal
@@ -34,6 +35,20 @@ def mail_for(smtp: str | None, sender: str | None) -> Mail | None:
         fault = error.errors()[0]
         option = "--smtp" if fault["loc"] == ("smtp_url",) else "--mail-from"
         raise Refusal(f"{option}: {fault['msg'].removeprefix('Value error, ')}") from None
+
+
+def pagers_for(pages: list[str]) -> SecretStr | None:
+    """A drill's own pagers, which are never taken from the settings."""
+    try:
+        own = Endpoints(pagers=SecretStr(" ".join(pages)))
+    except ValidationError as error:
+        raise Refusal(f"--page: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+    for seat in own.pager_urls:
+        try:
+            Pagers(own).service(seat)
+        except Declined:
+            raise Refusal(f"--page: Apprise cannot read the URL for {seat}. Write it in full.") from None
+    return own.pagers
 
 
 def signed_in(tx: Transaction) -> dict[str, datetime]:

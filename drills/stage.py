@@ -8,6 +8,8 @@ from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
 
+from pydantic import SecretStr
+
 from activities.outside.client import Outside
 from activities.runtime.consequences import transaction
 from activities.upkeep import books
@@ -114,8 +116,13 @@ def simulator_for(
 
 
 @asynccontextmanager
-async def staged(drill: Drill, folder: Path, settings: Settings, database: str | None = None) -> AsyncIterator[Stage]:
-    """All that a drill runs on, with a worker. It takes no address from `settings`, so it reaches nothing live."""
+async def staged(
+    drill: Drill, folder: Path, settings: Settings, database: str | None = None, pagers: SecretStr | None = None
+) -> AsyncIterator[Stage]:
+    """All that a drill runs on, with a worker. It takes no address from `settings`, so it reaches nothing live.
+
+    `pagers` are the facilitator's own, written as DMP_PAGERS is.
+    """
     with ExitStack() as stack:
         home = stack.enter_context(claimed(folder, drill))
         temporal = stack.enter_context(EmbeddedTemporal(home.folder, settings.temporal_binary))
@@ -139,7 +146,7 @@ async def staged(drill: Drill, folder: Path, settings: Settings, database: str |
                 return prices_for(tx, drill, day)
 
         simulator = simulator_for(drill, now, home.folder / "simulator.jsonl", injected)
-        outside = Outside(simulator.endpoints, drill=True, transport=simulator.transport)
+        outside = Outside(simulator.endpoints.but(pagers=pagers), drill=True, transport=simulator.transport)
         await temporal.ready()
         stack.enter_context(home.serving(temporal.address, TASK_QUEUE))
         installation = Installation(store, await connect(settings, temporal.address), TASK_QUEUE)

@@ -10,22 +10,24 @@ from sqlalchemy.exc import SQLAlchemyError
 from temporalio.api.enums.v1 import TaskQueueType
 from temporalio.api.taskqueue.v1 import TaskQueue
 from temporalio.api.workflowservice.v1 import DescribeTaskQueueRequest
-from temporalio.service import RPCError
 
 from activities import cftc_notice
+from activities.runtime.relay import UNREACHABLE
 from hosting.installation import Installation
 from hosting.resumption import has_taken
-from hosting.stuck import stuck
+from hosting.stuck import missed, stuck
 from playbook.gates import Gate
 from playbook.model import Refusal
 from playbook.records import Call, Case
 from playbook.tasks import Task
-from store.records import Payment
+from store.records import Payment, Realm
+from store.running import Restart
 from store.transaction import Transaction
 
 T = TypeVar("T")
 METRICS_TYPE = CONTENT_TYPE_LATEST
 PATIENCE = 4
+NO_DATABASE = "The database does not answer."
 _LONGEST_POLL = timedelta(seconds=90)
 """An idle worker asks again within about a minute. Temporal goes on listing a dead one for five."""
 
@@ -34,6 +36,10 @@ METRICS = {
     "dmp_temporal_up": "1 if Temporal answers.",
     "dmp_workers": "Workers that asked Temporal for work in the last 90 seconds.",
     "dmp_steps_stuck": "Steps and workflows that are failing, or that Temporal has lost.",
+    "dmp_deadlines_missed": "Steps that were due over a minute ago, and have not been taken.",
+    "dmp_workflows_restarted": "Workflows that the workers started anew in the last hour.",
+    "dmp_write_lock_seconds": "How long the database has been waiting for the writer that has its lock, or 0.",
+    "dmp_clock_skew_seconds": "How far this host's clock is ahead of the database's.",
     "dmp_cftc_notice_unsent_seconds": "Time since the oldest declaration whose CFTC notice has no receipt, or 0.",
     "dmp_gates_open": "Gates that await a decision.",
     "dmp_gates_overdue": "Open gates that are past their time.",
@@ -54,22 +60,34 @@ async def workers(installation: Installation) -> int:
     answer = await installation.client.workflow_service.describe_task_queue(
         request, timeout=timedelta(seconds=PATIENCE)
     )
-    lately = datetime.now(UTC) - _LONGEST_POLL
+    lately = datetime.now(UTC) - installation.store.skew - _LONGEST_POLL
     return len({each.identity for each in answer.pollers if each.last_access_time.ToDatetime(UTC) > lately})
 
 
 async def _answer(question: Awaitable[T]) -> T | None:
     try:
         return await asyncio.wait_for(question, PATIENCE)
-    except (SQLAlchemyError, RPCError, Refusal, OSError):
+    except (*UNREACHABLE, SQLAlchemyError, Refusal, OSError):
         return None
 
 
+async def realm_of(installation: Installation) -> Realm | None:
+    return await _answer(installation.read(lambda tx: tx.realm))
+
+
 async def problems(installation: Installation) -> list[str]:
-    """Why this process is not ready. The causes stay out, since anyone who reaches the port may ask."""
-    answers = await asyncio.gather(_answer(installation.read(lambda tx: tx.realm)), _answer(workers(installation)))
-    names = ("The database", "Temporal")
-    return [f"{name} does not answer." for name, answer in zip(names, answers, strict=True) if answer is None]
+    """What keeps steps from being taken. The causes stay out, since anyone who reaches the port may ask."""
+    realm, polling, holder = await asyncio.gather(
+        realm_of(installation),
+        _answer(workers(installation)),
+        _answer(asyncio.to_thread(installation.store.lock_holder)),
+    )
+    found = {
+        NO_DATABASE: realm is None,
+        "Temporal does not answer.": polling is None,
+        "A writer has stopped with the database's lock.": holder and holder.is_slow,
+    }
+    return [problem for problem, holds in found.items() if holds]
 
 
 def _figures(tx: Transaction) -> dict[str, float]:
@@ -83,6 +101,10 @@ def _figures(tx: Transaction) -> dict[str, float]:
     books = {"dmp_books_age_seconds": (tx.now - tx.book.loaded_at).total_seconds()} if tx.book.loaded_at else {}
     return books | {
         "dmp_cftc_notice_unsent_seconds": max(unsent, default=0),
+        "dmp_deadlines_missed": len(missed(tx)),
+        "dmp_workflows_restarted": sum(
+            tx.wall_time - each.at < timedelta(hours=1) for each in tx.all(Restart).values()
+        ),
         "dmp_gates_open": len(gates),
         "dmp_gates_overdue": sum(gate.due < tx.now for gate in gates),
         "dmp_tasks_manual": sum(task.state == "manual" for task in tasks),
@@ -94,14 +116,23 @@ def _figures(tx: Transaction) -> dict[str, float]:
 
 async def metrics(installation: Installation) -> bytes:
     """A figure that cannot be had is left out, never given as 0."""
-    stored, polling, failing = await asyncio.gather(
-        _answer(installation.read(_figures)), _answer(workers(installation)), _answer(stuck(installation))
+
+    def lock_seconds() -> float:
+        return holder.silent.total_seconds() if (holder := installation.store.lock_holder()) else 0
+
+    stored, polling, failing, locked = await asyncio.gather(
+        _answer(installation.read(_figures)),
+        _answer(workers(installation)),
+        _answer(stuck(installation)),
+        _answer(asyncio.to_thread(lock_seconds)),
     )
     figures = {
         "dmp_database_up": stored is not None,
         "dmp_temporal_up": polling is not None,
         "dmp_workers": polling,
         "dmp_steps_stuck": None if failing is None else len(failing),
+        "dmp_write_lock_seconds": locked,
+        "dmp_clock_skew_seconds": None if stored is None else installation.store.skew.total_seconds(),
         **(stored or {}),
     }
     registry = CollectorRegistry()

@@ -8,15 +8,15 @@ from functools import cached_property
 from typing import TypeVar
 
 import structlog
-from temporalio.client import Client, WorkflowUpdateRPCTimeoutOrCancelledError
+from temporalio.client import Client, WorkflowUpdateFailedError, WorkflowUpdateRPCTimeoutOrCancelledError
 from temporalio.service import RPCError, RPCStatusCode
 
 from activities.mechanisms import gates
 from activities.mechanisms.actions import Action, Done
 from activities.mechanisms.steps import Acknowledgement, Ballot
-from activities.runtime import entries
+from activities.runtime import ballots, entries
 from activities.runtime.consequences import transaction
-from activities.runtime.relay import Relay
+from activities.runtime.relay import UNREACHABLE, Relay
 from hosting.home import home_of
 from hosting.settings import Settings
 from hosting.temporal import connect
@@ -26,11 +26,16 @@ from playbook.gates import Gate
 from playbook.model import Refusal
 from playbook.roster import Person
 from playbook.signatures import PrivateKey
-from store.database import Store
+from store.database import Store, as_writer
 from store.transaction import Transaction
 
 T = TypeVar("T")
+UPDATE_PATIENCE = timedelta(seconds=15)
 log = structlog.get_logger()
+
+
+def _host_time() -> datetime:
+    return datetime.now(UTC)
 
 
 @dataclass(frozen=True)
@@ -38,15 +43,19 @@ class Installation:
     store: Store
     client: Client
     task_queue: str
-    now: Callable[[], datetime] = field(default=lambda: datetime.now(UTC))
+    now: Callable[[], datetime] = field(default=_host_time)
+    """Another clock, in place of the store's."""
 
     @cached_property
     def relay(self) -> Relay:
         return Relay(self.store, self.client, self.task_queue)
 
+    def _other_time(self) -> datetime | None:
+        return None if self.now is _host_time else self.now()
+
     async def read(self, view: Callable[[Transaction], T]) -> T:
         def run() -> T:
-            with self.store.read(self.now()) as tx:
+            with self.store.read(self._other_time()) as tx:
                 return view(tx)
 
         return await asyncio.to_thread(run)
@@ -55,34 +64,32 @@ class Installation:
         """Make a change and tell the workflows. If Temporal is away, a worker tells them when it is back."""
 
         def run() -> T:
-            with transaction(self.store, actor, self.now()) as tx:
+            with transaction(self.store, actor, self._other_time()) as tx:
                 return change(tx)
 
-        result = await asyncio.to_thread(run)
-        try:
-            await self.relay.send()
-        except RPCError as error:
-            log.warning("recorded, and Temporal will be told when it answers again", cause=str(error))
+        result = await as_writer(run)
+        await self.relay.offer()
         return result
 
     async def do(self, actor: str, action: Action) -> Done:
         return await self.write(actor, lambda tx: entries.enter(tx, action))
 
     async def decide(self, decision: SignedDecision) -> Acknowledgement:
-        """Send a decision to its workflow as an Update, and give the answer."""
+        """Send a decision to its workflow as an Update. If that gives no answer, the same check is made here."""
         case = decision.decision.workflow
         try:
-            answer: Acknowledgement = await self.client.get_workflow_handle(case).execute_update(
-                "decide", decision, result_type=Acknowledgement, rpc_timeout=timedelta(seconds=30)
-            )
-        except WorkflowUpdateRPCTimeoutOrCancelledError:
-            raise TimeoutError("No worker answered. See with `dmp gate show` whether the vote is in.") from None
-        except RPCError as error:
-            if error.status != RPCStatusCode.NOT_FOUND:
-                raise
-            # The workflow is gone, so the same check is made here, and its reason journalled.
-            ballot = Ballot(case=case, text=decision.model_dump_json())
-            return await self.write("system", lambda tx: gates.record_decision(tx, ballot))
+            async with asyncio.timeout(UPDATE_PATIENCE.total_seconds()):
+                answer: Acknowledgement = await self.client.get_workflow_handle(case).execute_update(
+                    "decide", decision, result_type=Acknowledgement
+                )
+        except (*UNREACHABLE, WorkflowUpdateRPCTimeoutOrCancelledError, WorkflowUpdateFailedError) as error:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError from None
+            if isinstance(error, RPCError) and error.status == RPCStatusCode.NOT_FOUND:
+                ballot = Ballot(case=case, text=decision.model_dump_json())
+                return await self.write("system", lambda tx: gates.record_decision(tx, ballot))
+            log.warning("a workflow did not answer, so its decision goes to the store", case=case, cause=repr(error))
+            return await self.write("system", lambda tx: ballots.take(tx, case, decision))
         return answer
 
 
@@ -134,11 +141,11 @@ def unsigned_decision(
     )
 
 
-async def join(settings: Settings, store: Store) -> Installation:
+async def join(settings: Settings, store: Store, lazy: bool = False) -> Installation:
     """Connect to the Temporal that goes with these settings: the home's embedded one, or else the environment's."""
     home = home_of(settings)
     if not home.is_embedded:
-        return Installation(store, await connect(settings), settings.task_queue)
+        return Installation(store, await connect(settings, lazy=lazy), settings.task_queue)
     if not (server := home.server()):
         raise ConnectionError(f"Temporal is not running for {home.folder}. Start it with `dmp up`.")
     return Installation(store, await connect(settings, server[0]), server[1])

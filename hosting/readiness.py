@@ -1,24 +1,29 @@
 """Whether a default could be run right now. What can be worked around by hand is a warning, not a failure."""
 
+import asyncio
 from contextlib import aclosing, closing
+from datetime import timedelta
 from typing import Literal
 
 from sqlalchemy.exc import DBAPIError
-from temporalio.service import RPCError
 
 from activities.mechanisms import gates
 from activities.mechanisms.notices import counted
 from activities.outside.client import Outside
 from activities.outside.endpoints import SERVICES
+from activities.runtime.relay import UNREACHABLE
 from activities.yearly_test import follow_ups, last_test, last_test_with_members
 from hosting import health
 from hosting.home import home_of, open_store
 from hosting.installation import Installation, join
 from hosting.keys import signing_key
+from hosting.provider import provider_problem
+from hosting.reaching import wrong_pagers
 from hosting.settings import Settings
 from hosting.stamping import unstamped_gates
 from hosting.stuck import stuck
 from hosting.temporal import require_namespace
+from hosting.watch import LARGEST_SKEW
 from playbook.calendar import day_of, spoken
 from playbook.model import Frozen, Refusal
 from playbook.quorums import able_to_sign, can_be_met
@@ -63,8 +68,42 @@ async def _examine(settings: Settings, store: Store, installation: Installation 
         waiting, live = unstamped_gates(tx), []
         if realm.kind == "live":
             live = [_particulars(tx), _notices(settings, tx), _last_test(tx), _findings(tx)]
+        people = [person for person in tx.all(Person).values() if not person.revoked]
+    found += [] if store.is_sqlite else [await asyncio.to_thread(_write_lock, store), _clock(store)]
     found += await _temporal(settings, store, installation)
+    if live:
+        live += [await asyncio.to_thread(_pagers, settings, people), await _sign_in(settings)]
     return [*found, *stored, *(await _integrations(settings, waiting) if live else []), *live]
+
+
+def _write_lock(store: Store) -> Finding:
+    holder = store.lock_holder()
+    held = f"Nothing can be written. It is with {holder}. A worker or the next writer takes it once the limit is past."
+    return _found("write lock", "No writer has stopped with it", failure=held if holder and holder.is_slow else "")
+
+
+def _clock(store: Store) -> Finding:
+    by, side = timedelta(seconds=round(abs(store.skew).total_seconds())), store.skew > timedelta()
+    wrong = f"This host's clock is {by} {'ahead of' if side else 'behind'} the database's, by which all is judged."
+    return _found("clock", "This host's agrees with the database's", wrong if by > LARGEST_SKEW else "")
+
+
+def _pagers(settings: Settings, people: list[Person]) -> Finding:
+    if wrong := wrong_pagers(settings, people):
+        return _found("pagers", "", " ".join(wrong))
+    paged = sum(bool(person.pagers) for person in people)
+    return _found(
+        "pagers", f"{paged:,} on the roster can be paged" if paged else "Not set up: only mail reaches people"
+    )
+
+
+async def _sign_in(settings: Settings) -> Finding:
+    if not settings.oidc_issuer:
+        return _found("sign-in", "By links")
+    problem = await provider_problem(settings)
+    return _found(
+        "sign-in", "The OpenID provider answers", problem and f"{problem} People could vote only by key file."
+    )
 
 
 async def _temporal(settings: Settings, store: Store, installation: Installation | None) -> list[Finding]:
@@ -72,7 +111,7 @@ async def _temporal(settings: Settings, store: Store, installation: Installation
         installation = installation or await join(settings, store)
         await require_namespace(installation.client)
         workers, failing = await health.workers(installation), await stuck(installation)
-    except (Refusal, ConnectionError, RPCError) as error:
+    except (Refusal, ConnectionError, *UNREACHABLE) as error:
         return [_found("temporal", "", failure=str(error).partition("\n")[0])]
     client, queue = installation.client, installation.task_queue
     idle = f"No worker polls the task queue {queue}. Run `python worker.py`, with the same DMP_TASK_QUEUE."

@@ -20,6 +20,9 @@ from store.records import Marking, Moved
 from store.topics import Topic
 from store.transaction import Transaction
 
+OUTDATED = "Started anew"
+"""The reason for ending a run that may be ahead of a restored store. Nothing in it is taken over."""
+
 
 def has_taken(tx: Transaction, workflow: str, step: Callable[..., object]) -> bool:
     return tx.answered(Step(name=step.__name__, case=workflow).key) is not None
@@ -71,10 +74,14 @@ async def described(installation: Installation, workflow: str) -> WorkflowExecut
         return None
 
 
+def on_its_queue(installation: Installation) -> str:
+    queue = installation.task_queue.replace("\\", "\\\\").replace("'", "\\'")
+    return f"TaskQueue = '{queue}'"
+
+
 async def running(installation: Installation) -> dict[str, WorkflowExecutionDescription]:
     """Temporal's list lags, so the workflows that the store knows, and their children, are asked for by id."""
-    queue = installation.task_queue.replace("\\", "\\\\").replace("'", "\\'")
-    listed = installation.client.list_workflows(f"ExecutionStatus = 'Running' AND TaskQueue = '{queue}'")
+    listed = installation.client.list_workflows(f"ExecutionStatus = 'Running' AND {on_its_queue(installation)}")
     ids = [*await installation.read(unfinished), *[each.id async for each in listed]]
     found = {}
     for workflow in ids:
@@ -85,11 +92,11 @@ async def running(installation: Installation) -> dict[str, WorkflowExecutionDesc
     return found
 
 
-async def end(installation: Installation, runs: Iterable[WorkflowExecutionDescription]) -> None:
+async def end(installation: Installation, runs: Iterable[WorkflowExecutionDescription], reason: str = OUTDATED) -> None:
     """By run, so that nobody's new start is ended. Children go first, since a new parent starts them again."""
     for run in sorted(runs, key=lambda each: not each.parent_id):
         try:
-            await installation.client.get_workflow_handle(run.id, run_id=run.run_id).terminate(reason="Started anew")
+            await installation.client.get_workflow_handle(run.id, run_id=run.run_id).terminate(reason=reason)
         except RPCError as error:
             if error.status != RPCStatusCode.NOT_FOUND:
                 raise
@@ -108,6 +115,4 @@ async def resume(installation: Installation, anew: bool = False) -> list[str]:
             tx.news[workflow].add(Topic.EVERYTHING)
         return found
 
-    woken = await installation.write("system", wake)
-    await installation.relay.send()
-    return woken
+    return await installation.write("system", wake)

@@ -32,12 +32,15 @@ def data_converter(settings: Settings) -> DataConverter:
     )
 
 
-async def connect(settings: Settings, address: str | None = None) -> Client:
-    """With an `address`, the environment's Temporal settings are not read, so a drill cannot reach a live cluster."""
+async def connect(settings: Settings, address: str | None = None, lazy: bool = False) -> Client:
+    """With an `address`, the environment's Temporal settings are not read, so a drill cannot reach a live cluster.
+
+    A `lazy` client connects when it is first used.
+    """
     config = _from_environment() if address is None else ClientConnectConfig(target_host=address)
     target = config.setdefault("target_host", DEFAULT_ADDRESS)
     try:
-        return await Client.connect(**config, data_converter=data_converter(settings), runtime=_runtime())
+        return await Client.connect(**config, data_converter=data_converter(settings), runtime=_runtime(), lazy=lazy)
     except ValueError as error:
         raise Refusal(f"TEMPORAL_ADDRESS or a TEMPORAL_TLS setting is wrong: {error}") from None
     except RuntimeError as error:

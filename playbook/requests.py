@@ -88,6 +88,8 @@ class Deliver(Frozen):
     messages: tuple[Message, ...]
     for_staff: bool = False
     """Staff read the clearinghouse's own chat channel. Members do not."""
+    paging: bool = Field(default=False, exclude_if=lambda paging: not paging)
+    """The addresses are those of chat, pagers or SMS, and nothing else carries it."""
 
 
 Request = Annotated[

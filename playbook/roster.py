@@ -1,10 +1,11 @@
 """Who may sign what."""
 
+import re
 from collections.abc import Mapping
 from operator import not_
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from playbook.edition import Office
 from playbook.members import Id
@@ -12,6 +13,15 @@ from playbook.model import Record, Refusal
 from playbook.passkeys import Passkey
 
 Role = Literal[Office, "member", "facilitator", "auditor"]
+
+
+def _pager(address: str) -> str:
+    if not re.fullmatch(r"[\w.-]{1,64}(:[\w+@#.-]{1,200})?", address, re.ASCII):
+        raise Refusal("name a service of DMP_PAGERS, and whom it reaches, like sms:+13125550100. No URL goes here.")
+    return address
+
+
+Pager = Annotated[str, AfterValidator(_pager)]
 
 
 class Person(Record):
@@ -24,6 +34,7 @@ class Person(Record):
     deputy_for: str | None = None
     """A deputy may vote in the other's seat. The seat still votes once."""
     email: str = ""
+    pagers: tuple[Pager, ...] = Field(default=(), exclude_if=not_)
     subject: str | None = None
     """The person's OpenID Connect subject."""
     revoked: bool = False

@@ -1,26 +1,33 @@
 """The store: one SQLite file or one PostgreSQL database."""
 
+import asyncio
+import contextvars
 import json
 import secrets
 import threading
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import sqlalchemy as sa
 
 from playbook import zone
+from playbook.calendar import chicago
 from playbook.model import Refusal
-from store import schema
+from store import postgres, schema
 from store.cache import Cache
 from store.records import Realm
 from store.transaction import Transaction
 
+T = TypeVar("T")
 _WRITES_WAIT_SECONDS = 60
+_LOCK_NOT_AVAILABLE = "55P03"
 _HEAD = sa.select(schema.head)
-_HEAD_LOCKED = _HEAD.with_for_update()
+_HEAD_AND_TIME = sa.select(schema.head, sa.func.clock_timestamp().label("time"))
+_WRITERS = ThreadPoolExecutor(256, "writer")
 _STAMP = sa.text("INSERT INTO commits (version, stamp) SELECT version, :stamp FROM head WHERE version > :before")
 
 
@@ -34,10 +41,19 @@ def sqlite_url(path: Path) -> str:
     return sa.URL.create("sqlite", database=str(path.resolve())).render_as_string()
 
 
+async def as_writer(work: Callable[[], T]) -> T:
+    """Like `asyncio.to_thread`, on other threads, so that writes which wait for the lock hold up no read."""
+    return await asyncio.get_running_loop().run_in_executor(_WRITERS, contextvars.copy_context().run, work)
+
+
 class Store:
+    """The time of a transaction is PostgreSQL's, unless one is given. With SQLite there is one host, and one clock."""
+
     def __init__(self, url: str) -> None:
         self.engine = _engine(url)
         self.is_sqlite = self.engine.dialect.name == "sqlite"
+        self.skew = timedelta()
+        """How far this host's clock was ahead of the database's, at the last transaction."""
         self._cache = Cache()
         self._writing = threading.Lock()
 
@@ -48,8 +64,11 @@ class Store:
     def read(self, now: datetime | None = None) -> Iterator[Transaction]:
         """A consistent view. Nothing that is changed in it is saved."""
         with self.engine.connect() as connection:
-            connection.exec_driver_sql("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
-            with _in_its_zone(tx := self._open(connection, _HEAD, "reader", now)[0]):
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            with _in_its_zone(tx := self._open(connection, "reader", now)[0]):
                 yield tx
 
     @contextmanager
@@ -60,8 +79,11 @@ class Store:
         with self.begin() as connection:
             if first:
                 first(connection)
-            tx, cache = self._open(connection, _HEAD_LOCKED, actor, now)
+            cut_off = None if self.is_sqlite else _lock(connection)
+            tx, cache = self._open(connection, actor, now)
             with _in_its_zone(tx):
+                if cut_off:
+                    _journal(tx, cut_off)
                 yield tx
                 tx.save()
             stamp = secrets.token_hex(8)
@@ -71,23 +93,47 @@ class Store:
                 cache.see(tx.version + 1, stamp)
             tx.remember()
 
-    def _open(
-        self, connection: sa.Connection, query: sa.Executable, actor: str, now: datetime | None
-    ) -> tuple[Transaction, Cache]:
+    def _open(self, connection: sa.Connection, actor: str, now: datetime | None) -> tuple[Transaction, Cache]:
         cache = self._cache
-        seen = cache.seen
-        head = connection.execute(query).one()
+        seen, before = cache.seen, datetime.now(UTC)
+        head = connection.execute(_HEAD if self.is_sqlite else _HEAD_AND_TIME).one()
+        after = datetime.now(UTC)
         if (valid := cache.for_history(connection, seen, head.version)) is not cache:
             self._cache = valid
-        return Transaction(connection, valid, head, actor, now or datetime.now(UTC)), valid
+        tx = Transaction(connection, valid, head, actor, now or (after if self.is_sqlite else head.time))
+        if not self.is_sqlite:
+            tx.wall_time, self.skew = chicago(head.time), min(max(head.time, before), after) - head.time
+        return tx, valid
 
     @contextmanager
     def begin(self) -> Iterator[sa.Connection]:
         """A connection that may write. The caller commits."""
-        with self._writing, self.engine.connect() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            yield connection
+        if not self._writing.acquire(timeout=_WRITES_WAIT_SECONDS):
+            raise _busy(self.lock_holder())
+        try:
+            with self.engine.connect() as connection:
+                if self.is_sqlite:
+                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                yield connection
+        finally:
+            self._writing.release()
+
+    def lock_holder(self) -> postgres.Holder | None:
+        """SQLite does not tell."""
+        if self.is_sqlite:
+            return None
+        with self.engine.connect() as connection:
+            return postgres.holder(connection)
+
+    def free_lock(self) -> None:
+        """Cut off a writer that has frozen with the lock, and journal that."""
+        if self.is_sqlite:
+            return
+        with self.engine.connect() as connection:
+            cut_off = postgres.cut_off_if_frozen(connection)
+        if cut_off:
+            with self.write("system") as tx:
+                _journal(tx, cut_off)
 
     def revision(self) -> str | None:
         with self.engine.connect() as connection:
@@ -110,8 +156,11 @@ class Store:
             return [News(row.id, row.workflow, json.loads(row.topics)) for row in rows]
 
     def mark_sent(self, ids: Collection[int]) -> None:
-        with self.begin() as connection:
-            connection.execute(sa.update(schema.outbox).where(schema.outbox.c.id.in_(ids)).values(sent=True))
+        """On PostgreSQL this waits for nobody. News that another process is marking is left to it."""
+        number = schema.outbox.c.id
+        free = sa.select(number).where(number.in_(ids)).with_for_update(skip_locked=True)
+        with self.begin() if self.is_sqlite else self.engine.connect() as connection:
+            connection.execute(sa.update(schema.outbox).where(number.in_(free)).values(sent=True))
             connection.commit()
 
 
@@ -120,6 +169,32 @@ def _in_its_zone(tx: Transaction) -> AbstractContextManager[None]:
         zone.adopt(realm.policy.calendar.time_zone)
         return zone.within(realm.policy.calendar.time_zone)
     return nullcontext()
+
+
+def _lock(connection: sa.Connection) -> postgres.Holder | None:
+    """Take the write lock. Gives the frozen writer from whom it was taken, if there was one."""
+    if connection.execute(_HEAD.with_for_update(skip_locked=True)).first():
+        return None
+    cut_off = postgres.cut_off_if_frozen(connection)
+    try:
+        connection.execute(_HEAD.with_for_update())
+    except sa.exc.OperationalError as error:
+        if getattr(error.orig, "sqlstate", "") != _LOCK_NOT_AVAILABLE:
+            raise
+        connection.rollback()
+        raise _busy(postgres.holder(connection)) from None
+    return cut_off
+
+
+def _busy(holder: postgres.Holder | None) -> Exception:
+    cause = f"Nothing was written, since the write lock is with {holder or 'another writer'}."
+    return sa.exc.OperationalError(None, None, TimeoutError(cause))
+
+
+def _journal(tx: Transaction, cut_off: postgres.Holder) -> None:
+    actor, tx.actor = tx.actor, "system"
+    tx.note("alert", "1", "", f"ALERT: the write lock is taken from {cut_off}. Its change is undone")
+    tx.actor = actor
 
 
 def upgrade(connection: sa.Connection, revision: str = "head") -> None:
@@ -139,16 +214,7 @@ def upgrade(connection: sa.Connection, revision: str = "head") -> None:
 def _engine(url: str) -> sa.Engine:
     scheme, _, rest = url.partition("://")
     if scheme in ("postgres", "postgresql", "postgresql+psycopg"):
-        # Neither a host that vanishes nor a writer that freezes with the lock may hold the others up for long.
-        waits = {
-            "connect_timeout": 10,
-            "keepalives_idle": 10,
-            "tcp_user_timeout": 30_000,
-            "options": f"-c idle_in_transaction_session_timeout={_WRITES_WAIT_SECONDS}s",
-        }
-        return sa.create_engine(
-            f"postgresql+psycopg://{rest}", pool_pre_ping=True, hide_parameters=True, connect_args=waits
-        )
+        return postgres.engine(f"postgresql+psycopg://{rest}")
     if scheme != "sqlite" or rest in ("", "/", "/:memory:"):
         raise Refusal("The database must be a URL like postgresql://user@host/name or sqlite:///file.db.")
     # The store begins transactions itself, so that a writer takes the lock before it reads.

@@ -1,6 +1,7 @@
 """Servers as processes of their own, on loopback."""
 
 import os
+import shutil
 import socket
 import subprocess
 import time
@@ -11,6 +12,12 @@ import httpx
 from tests.rig import CASES
 
 ROOT = CASES.parents[1]
+
+
+def program(name):
+    found = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
+    assert found, f"{name} is not installed. .ci/run lists the packages that the tests need."
+    return found
 
 
 def soon(question):

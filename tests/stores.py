@@ -22,9 +22,9 @@ def empty_database(engine, folder):
     return fresh_database() if engine == "postgresql" else sqlite_url(folder / f"store-{next(_FILES)}.db")
 
 
-def live(folder, engine="sqlite", **more):
+def live(folder, engine="sqlite", url=None, **more):
     """A store with the five sample members and everyone enrolled. Gives it, its settings, and who signs."""
-    settings = load_settings(home=folder, database_url=empty_database(engine, folder), **more)
+    settings = load_settings(home=folder, database_url=url or empty_database(engine, folder), **more)
     store = Store(settings.database_url.get_secret_value())
     set_up(store, settings)
     cast = Cast(load_key(folder / "signing.key"))

@@ -1,5 +1,5 @@
-"""The production shape, each part a process of its own: Temporal, PostgreSQL, two workers, the console, the
-simulated clearing system and website, and a mail server."""
+"""The production shape, each part a process of its own: Temporal, PostgreSQL behind PgBouncer, two workers,
+the console, the simulated clearing system and website, and a mail server."""
 
 import asyncio
 import mailbox
@@ -23,7 +23,7 @@ from store.database import Store
 from store.editions import load_edition
 from store.records import Notice
 from tests.commands import run, run_json
-from tests.postgres import fresh_database
+from tests.postgres import fresh_database, pooled
 from tests.processes import ROOT, get, listens, process, says, soon
 from tests.rig import DMP, dmp
 from tests.stores import new_codec_key
@@ -49,7 +49,7 @@ class Production:
         maildir = ("-c", "aiosmtpd.handlers.Mailbox", folder / "mail")
         mail = self._start("mail", "-m", "aiosmtpd", "-n", "-l", f"127.0.0.1:{smtp}", *maildir)
         asyncio.run(self.temporal.ready())
-        self.codec_key, database = new_codec_key(), fresh_database()
+        self.codec_key, database = new_codec_key(), stack.enter_context(pooled(fresh_database(), folder))
         self.store = stack.enter_context(closing(Store(database)))
         for name, value in {
             "TEMPORAL_ADDRESS": self.temporal.address,

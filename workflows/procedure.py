@@ -89,10 +89,14 @@ class Procedure:
         return result
 
     @workflow.signal
-    def wake(self, topics: Sequence[str]) -> None:
-        """Something has changed in the store. This carries no authority: the steps look for themselves."""
+    def wake(self, topics: object = (Topic.EVERYTHING,), *others: object) -> None:
+        """Something has changed in the store. This carries no authority: the steps look for themselves.
+
+        It takes any arguments, since a handler that raises stops its workflow for good.
+        """
         self._news += 1
-        self._heard.update(dict.fromkeys(topics, self._news))
+        if isinstance(topics, list | tuple) and all(isinstance(topic, str) for topic in topics):
+            self._heard.update(dict.fromkeys(topics, self._news))
 
     @workflow.update
     async def decide(self, decision: RawValue) -> Acknowledgement:

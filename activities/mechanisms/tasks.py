@@ -136,6 +136,12 @@ def hear_back(tx: Transaction, number: str, reply: Reply | str) -> None:
         _assign(tx, tx.put(task.but(state="manual", problem=reply, look_again=None)))
 
 
+def put_off(tx: Transaction, number: str, wait: timedelta) -> None:
+    """The integration has done part of a task, and goes on by itself."""
+    if (task := tx.get(Task, number)).state == "automatic":
+        tx.put(task.but(look_again=tx.now + wait))
+
+
 def checked(tx: Transaction, task: Task, reply: Reply) -> Reply:
     check = CHECKS.get(task.request.kind) if task.request else None
     return check(tx, task, reply) if check else reply

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from typing import TYPE_CHECKING, Literal, TypeVar
 
@@ -13,6 +13,7 @@ from activities.outside import contract, timestamps
 from activities.outside.delivery import Delivery, marked_as_drill
 from activities.outside.endpoints import SERVICES, Endpoints, Service
 from activities.outside.failures import Declined, Unavailable
+from activities.outside.progress import Register
 from activities.outside.web import NAMES, Web, header_safe
 from playbook.close_out.orders import Execution, Order
 from playbook.requests import (
@@ -49,7 +50,7 @@ class Outside:
     def serves(self, request: Request) -> bool:
         """Whether an integration is set up for this. If not, it is a task for an operator."""
         if isinstance(request, Deliver):
-            return bool(self._delivery.routes(request.messages))
+            return request.paging or bool(self._delivery.routes(request.messages))
         service = "clearing" if isinstance(request, FetchSettlement) else contract.STEPS[request.kind][0]
         return self._endpoints.url(service) is not None
 
@@ -58,20 +59,25 @@ class Outside:
         return self._endpoints.clearing_url is not None
 
     @property
+    def longest_send(self) -> timedelta:
+        """A letter takes a few exchanges with the mail server, and each may use its whole time."""
+        return 3 * self._endpoints.call_timeout
+
+    @property
     def stamps(self) -> bool:
         return self._endpoints.timestamp_url is not None and not self._drill
 
     async def stamp(self, content: bytes) -> bytes:
         return await timestamps.stamp(self._web, self._endpoints.timestamp_url or "", content)
 
-    async def call(self, request: Request, key: str) -> Reply:
+    async def call(self, request: Request, key: str, register: Register | None = None) -> Reply:
         """Raises Unavailable or Declined. However often it is sent under one key, a step happens once."""
         if isinstance(request, Deliver):
             if not self.serves(request):
                 raise Declined(
                     "No channel can carry these messages. Set DMP_WEBHOOK_URL, or DMP_SMTP_URL and addresses."
                 )
-            return await self._delivery.send(request, key)
+            return await self._delivery.send(request, key, register)
         if isinstance(request, FetchSettlement):
             return await self._settlement(request.day)
         if isinstance(request, Publish) and self._drill:

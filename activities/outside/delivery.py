@@ -2,10 +2,14 @@
 
 import asyncio
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Protocol, TypeVar
 
 from activities.outside.endpoints import Endpoints
-from activities.outside.failures import Declined
+from activities.outside.failures import Declined, Later, Unavailable
+from activities.outside.oauth import Tokens
+from activities.outside.pagers import Pagers
+from activities.outside.progress import Progress, Register
 from activities.outside.web import Web
 from activities.outside.webhook import Webhook
 from playbook.requests import Deliver, Message, Publish, Receipt
@@ -13,10 +17,11 @@ from playbook.requests import Deliver, Message, Publish, Receipt
 Notice = TypeVar("Notice", Message, Publish)
 
 _REMEMBERED_BATCHES = 256
+_PAUSE = timedelta(seconds=2)
 
 
 class Channel(Protocol):
-    async def send(self, messages: Sequence[Message], key: str, done: set[str]) -> None: ...
+    async def send(self, messages: Sequence[Message], key: str, done: set[str] | Progress) -> None: ...
     async def probe(self) -> None: ...
 
 
@@ -32,37 +37,49 @@ class Delivery:
     def __init__(self, endpoints: Endpoints, web: Web, drill: bool) -> None:
         self._drill, self._relayed = drill, endpoints.webhook_reaches_members
         self._done: dict[str, set[str]] = {}
-        """What each recent batch has got through, so that a retry on this worker sends only the rest."""
+        """What each recent batch has got through on this worker, even if the store could not be told."""
         self.channels: dict[str, Channel] = {}
         if endpoints.smtp_url:
             from activities.outside.mail import Mail
 
-            self.channels["mail"] = Mail(endpoints, drill)
+            self.channels["mail"] = Mail(endpoints, drill, Tokens(endpoints, web) if endpoints.smtp_token_url else None)
         if endpoints.webhook_url and endpoints.webhook_secret:
-            self.channels["webhook"] = Webhook(web, endpoints.webhook_url, endpoints.webhook_secret, drill)
+            self.channels["webhook"] = Webhook(
+                web, endpoints.webhook_url, endpoints.webhook_secret, drill, self._relayed
+            )
+        self.pagers = Pagers(endpoints)
 
     def routes(self, messages: Sequence[Message]) -> list[str]:
         """The channels that can carry any of these."""
         mailable = not messages or any(message.addresses for message in messages)
         return [name for name in self.channels if name != "mail" or mailable]
 
-    async def send(self, batch: Deliver, key: str) -> Receipt:
+    async def send(self, batch: Deliver, key: str, register: Register | None = None) -> Receipt:
         """A channel that fails does not stop the other."""
         messages = [marked_as_drill(message) if self._drill else message for message in batch.messages]
-        done = self._done.setdefault(key, set())
+        progress = Progress(self._done.setdefault(key, set()), register)
         if len(self._done) > _REMEMBERED_BATCHES:
             del self._done[next(iter(self._done))]
-        routes = self.routes(messages)
-        sending = (self.channels[name].send(messages, key, done) for name in routes)
+        routes: dict[str, Channel | Pagers] = (
+            {"page": self.pagers} if batch.paging else {name: self.channels[name] for name in self.routes(messages)}
+        )
+        sending = (channel.send(messages, key, progress) for channel in routes.values())
         failures = [failure for failure in await asyncio.gather(*sending, return_exceptions=True) if failure]
         by_webhook = "webhook" in routes and (self._relayed or batch.for_staff)
         unmailed = dict.fromkeys(m.to for m in messages if not (m.addresses and "mail" in routes))
-        if unmailed and not by_webhook:
+        if unmailed and not (by_webhook or batch.paging):
             lacking = "address" if "mail" in self.channels else "server"
             failures.append(Declined(f"There is no mail {lacking} for {', '.join(unmailed)}."))
         for failure in failures:
+            if isinstance(failure, Later) and not batch.for_staff:
+                # A request for a decision takes the first place that comes free.
+                raise Later(str(failure), (failure.retry_after or _PAUSE) * 1.03)
+            if type(failure) is Unavailable and register and progress.has_moved:
+                raise Later(str(failure), failure.retry_after or _PAUSE)
             if not isinstance(failure, Declined):
                 raise failure
+        if progress.is_shared:
+            raise Later("Another attempt was sending some of these.", _PAUSE)
         if failures:
             raise Declined(" ".join(map(str, failures)))
         return Receipt(reference=f"{key} by {' and '.join(routes)}")

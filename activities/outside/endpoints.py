@@ -2,7 +2,7 @@
 
 import re
 from datetime import timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, FilePath, SecretStr, model_validator
@@ -71,6 +71,28 @@ def _duration(value: object) -> object:
     raise Refusal("this is not a length of time. Write it like 30s, 10m or 2h.")
 
 
+class Rate(NamedTuple):
+    most: int
+    per: timedelta
+
+
+def _rate(text: str) -> Rate:
+    match = re.fullmatch(r"([0-9]{1,4})/([0-9]{0,4})([smh])", text)
+    if not match or not int(match[1]) or not int(match[2] or 1):
+        raise Refusal("this is not a rate. Write it like 30/m, 500/h or 5/10s.")
+    return Rate(int(match[1]), timedelta(seconds=int(match[2] or 1) * _SECONDS[match[3]]))
+
+
+def _pager_urls(text: SecretStr) -> dict[str, str]:
+    urls = {}
+    for number, entry in enumerate(text.get_secret_value().split(), 1):
+        match = re.fullmatch(r"([\w.-]{1,64})=(\w+://\S+)", entry, re.ASCII)
+        if not match or match[1] in urls:
+            raise Refusal(f"entry {number} is wrong. Write NAME=URL, with spaces between, and each name once.")
+        urls[match[1]] = match[2]
+    return urls
+
+
 BaseUrl = Annotated[str, AfterValidator(_base_url)]
 Token = Annotated[SecretStr, AfterValidator(_token)]
 Duration = Annotated[timedelta, Field(gt=timedelta(0)), BeforeValidator(_duration)]
@@ -87,6 +109,13 @@ class Endpoints(Frozen):
     website_token: Token | None = None
     smtp_url: Annotated[SecretStr, AfterValidator(_smtp_url)] | None = None
     mail_from: Annotated[str, AfterValidator(_mailbox)] | None = None
+    mail_rate: Annotated[str, AfterValidator(lambda text: _rate(text) and text)] | None = None
+    smtp_token_url: BaseUrl | None = None
+    """With it, the mail server is given an OAuth 2 token in place of a password."""
+    smtp_client_id: str | None = None
+    smtp_client_secret: SecretStr | None = None
+    smtp_scope: str = "https://outlook.office365.com/.default"
+    pagers: Annotated[SecretStr, AfterValidator(lambda text: text if _pager_urls(text) else None)] | None = None
     webhook_url: Annotated[SecretStr, AfterValidator(_webhook_url)] | None = None
     """Secret, because the URL of a chat hook is its password."""
     webhook_secret: SecretStr | None = None
@@ -100,6 +129,16 @@ class Endpoints(Frozen):
     @model_validator(mode="after")
     def _whole_endpoints(self) -> Self:
         self._needs("smtp_url", "mail_from")
+        for needed in ("smtp_url", "smtp_client_id", "smtp_client_secret"):
+            self._needs("smtp_token_url", needed)
+        self._needs("smtp_client_id", "smtp_token_url")
+        self._needs("smtp_client_secret", "smtp_token_url")
+        if self.smtp_token_url and self.smtp_url:
+            server, service = urlsplit(self.smtp_url.get_secret_value()), urlsplit(self.smtp_token_url)
+            if server.password or server.scheme == "smtp+plain":
+                raise Refusal("DMP_SMTP_URL: with OAuth 2 it is smtp:// or smtps://, and holds no password.")
+            if service.scheme == "http" and service.hostname not in LOOPBACK:
+                raise Refusal("DMP_SMTP_TOKEN_URL: http:// would send the secret unencrypted. Write https://.")
         self._needs("webhook_url", "webhook_secret")
         self._needs("webhook_reaches_members", "webhook_url")
         for service in SERVICES:
@@ -111,6 +150,17 @@ class Endpoints(Frozen):
             raise Refusal(
                 f"DMP_{needed.upper()}: it is missing, and DMP_{given.upper()} needs it. Set both or neither."
             )
+
+    @property
+    def pace(self) -> Rate | None:
+        """Of mail. Microsoft 365 takes 30 messages a minute from a mailbox."""
+        host = urlsplit(self.smtp_url.get_secret_value()).hostname if self.smtp_url else None
+        text = self.mail_rate or ("30/m" if (host or "").endswith(".office365.com") else None)
+        return _rate(text) if text else None
+
+    @property
+    def pager_urls(self) -> dict[str, str]:
+        return _pager_urls(self.pagers) if self.pagers else {}
 
     def url(self, service: Service) -> str | None:
         return {"clearing": self.clearing_url, "venue": self.venue_url, "website": self.website_url}[service]

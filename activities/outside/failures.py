@@ -13,3 +13,7 @@ class Unavailable(Exception):
 
 class Declined(Exception):
     """Trying again will not help. The step is left to an operator."""
+
+
+class Later(Unavailable):
+    """A batch is getting on, and its rest must wait. This is no outage, however long the whole takes."""

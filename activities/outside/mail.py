@@ -1,11 +1,10 @@
 """Messages by SMTP, a batch to a connection."""
 
-import asyncio
 import hashlib
 import smtplib
 import ssl
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from email.charset import QP, Charset
 from email.header import Header
@@ -17,7 +16,10 @@ from urllib.parse import unquote, urlsplit
 from activities.outside.contract import DRILL_HEADER
 from activities.outside.endpoints import LOOPBACK, MAILBOX, Endpoints
 from activities.outside.failures import Declined, Unavailable
+from activities.outside.oauth import Tokens
+from activities.outside.progress import Post, Progress
 from playbook.requests import Message
+from store.database import as_writer
 
 _PORTS = {"smtp": 587, "smtps": 465, "smtp+plain": 25}
 _UTF8 = Charset("utf-8")
@@ -26,43 +28,79 @@ _WIRE = compat32.clone(linesep="\r\n")
 """The newer policy parses each header that it is given, at several times the cost."""
 
 
+class _TokenRefused(Declined):
+    pass
+
+
 class Mail:
-    def __init__(self, endpoints: Endpoints, drill: bool) -> None:
+    def __init__(self, endpoints: Endpoints, drill: bool, tokens: Tokens | None = None) -> None:
         assert endpoints.smtp_url and endpoints.mail_from
-        self._endpoints, self._drill = endpoints, drill
+        self._endpoints, self._drill, self._tokens = endpoints, drill, tokens
         self._server = urlsplit(endpoints.smtp_url.get_secret_value())
         self._sender = endpoints.mail_from
         self._domain = self._sender.rpartition("@")[2]
 
-    async def send(self, messages: Sequence[Message], key: str, done: set[str]) -> None:
+    async def send(self, messages: Sequence[Message], key: str, done: set[str] | Progress) -> None:
         """Mail each address that is not in `done`, and add it. One bad address holds up no other."""
-        abandoned = threading.Event()
+        progress, abandoned = Progress.of(done), threading.Event()
+        posts = {
+            Post(identity + address, message.id, message.to, "mail", address): (identity, message)
+            for message in messages
+            for identity in [self._message_id(message, key)]
+            for address in message.addresses
+        }
+        letters: dict[tuple[str, Message], list[Post]] = {}
+        for post in await as_writer(lambda: progress.unsent(list(posts))):
+            letters.setdefault(posts[post], []).append(post)
         try:
-            await asyncio.to_thread(self._send, messages, key, done, abandoned)
+            if letters:
+                await self._connected(lambda smtp: self._send(smtp, letters, progress, abandoned))
         finally:
             abandoned.set()
 
     async def probe(self) -> None:
-        def greet() -> None:
-            with self._session() as smtp:
-                smtp.noop()
+        await self._connected(smtplib.SMTP.noop)
 
-        await asyncio.to_thread(greet)
+    async def _connected(self, work: Callable[[smtplib.SMTP], object]) -> None:
+        def run() -> None:
+            with self._session(token) as smtp:
+                work(smtp)
 
-    def _send(self, messages: Sequence[Message], key: str, done: set[str], abandoned: threading.Event) -> None:
+        is_old = bool(self._tokens and self._tokens.is_kept)
+        token = await self._tokens.current() if self._tokens else ""
+        try:
+            await as_writer(run)
+        except _TokenRefused:
+            assert self._tokens
+            self._tokens.forget()
+            if not is_old:
+                raise
+            token = await self._tokens.current()
+            await as_writer(run)
+
+    def _send(
+        self,
+        smtp: smtplib.SMTP,
+        letters: dict[tuple[str, Message], list[Post]],
+        progress: Progress,
+        abandoned: threading.Event,
+    ) -> None:
         refused: dict[str, str] = {}
         deferred: dict[str, str] = {}
-        with self._session() as smtp:
-            for message in messages:
-                if abandoned.is_set():
-                    return
-                identity = self._message_id(message, key)
-                due = [address for address in dict.fromkeys(message.addresses) if identity + address not in done]
-                faults = self._post(smtp, message, identity, due)
-                done.update(identity + address for address in due if address not in faults)
-                for address, (code, reason) in faults.items():
-                    whom = f"{message.to} ({self._endpoints.quotable(address)})"
-                    (refused if code >= 500 else deferred)[whom] = self._said(code, reason)
+        for (identity, message), unsent in letters.items():
+            if abandoned.is_set():
+                return
+            posts = progress.claim(unsent, self._endpoints.pace)
+            try:
+                faults = self._post(smtp, message, identity, [post.address for post in posts])
+            except OSError as error:
+                progress.settle(posts, "put-off", self._endpoints.quotable(str(error)))
+                raise
+            progress.settle([post for post in posts if post.address not in faults], "sent")
+            for post in (post for post in posts if post.address in faults):
+                code, said = faults[post.address][0], self._said(*faults[post.address])
+                progress.settle([post], "refused" if code >= 500 else "put-off", said)
+                (refused if code >= 500 else deferred)[f"{post.to} ({self._endpoints.quotable(post.address)})"] = said
         if deferred:
             raise Unavailable(f"The mail server put off mail to {_listed(deferred)}")
         if refused:
@@ -80,8 +118,9 @@ class Mail:
             # After a 421 the server hangs up, and those that it had accepted get nothing either.
             return faults | dict.fromkeys(recipients, (421, b"connection closed")) | error.recipients
         except smtplib.SMTPDataError as error:
-            reason = error.smtp_error
-            return faults | dict.fromkeys(recipients, (error.smtp_code, _as_bytes(reason)))
+            if error.smtp_code < 500:
+                raise  # The server itself is busy, and would put off the rest too.
+            return faults | dict.fromkeys(recipients, (error.smtp_code, _as_bytes(error.smtp_error)))
 
     def _message_id(self, message: Message, key: str) -> str:
         digest = hashlib.sha256(repr((key, message.id, message.to, message.subject, message.text)).encode())
@@ -103,10 +142,10 @@ class Mail:
         return letter.as_bytes()
 
     @contextmanager
-    def _session(self) -> Iterator[smtplib.SMTP]:
+    def _session(self, token: str) -> Iterator[smtplib.SMTP]:
         try:
             with closing(self._connect()) as smtp:
-                self._secure(smtp)
+                self._secure(smtp, token)
                 yield smtp
                 with suppress(OSError):
                     smtp.quit()
@@ -126,12 +165,26 @@ class Mail:
             return smtplib.SMTP_SSL(host, port, self._domain, timeout=seconds, context=self._trusted())
         return smtplib.SMTP(host, port, self._domain, timeout=seconds)
 
-    def _secure(self, smtp: smtplib.SMTP) -> None:
+    def _secure(self, smtp: smtplib.SMTP, token: str) -> None:
         smtp.ehlo_or_helo_if_needed()
         if self._server.scheme == "smtp" and (smtp.has_extn("starttls") or self._server.hostname not in LOOPBACK):
             smtp.starttls(context=self._trusted())
-        if self._server.username:
+        if token:
+            self._present(smtp, token)
+        elif self._server.username:
             smtp.login(unquote(self._server.username), unquote(self._server.password or ""))
+
+    def _present(self, smtp: smtplib.SMTP, token: str) -> None:
+        """XOAUTH2. The token follows the command, since it is too long to share its line."""
+        smtp.ehlo_or_helo_if_needed()
+        user = unquote(self._server.username or "") or self._sender
+        answers = iter([f"user={user}\x01auth=Bearer {token}\x01\x01"])
+        try:
+            smtp.auth("XOAUTH2", lambda challenge=None: next(answers, ""), initial_response_ok=False)
+        except smtplib.SMTPAuthenticationError as error:
+            said = self._said(error.smtp_code, _as_bytes(error.smtp_error).replace(token.encode(), b"***"))
+            failure = _TokenRefused if error.smtp_code >= 500 else Unavailable
+            raise failure(f"The mail server refused the OAuth 2 token for {user}: {said}") from None
 
     def _trusted(self) -> ssl.SSLContext:
         return ssl.create_default_context(cafile=self._endpoints.ca_file)

@@ -20,6 +20,8 @@ NAMES = {
     "website": "The website",
     "webhook": "The webhook",
     "timestamp": "The time-stamping authority",
+    "oidc": "The OpenID provider",
+    "smtp_token": "The mail server's token service",
 }
 
 _PASSING = {408, 409, 425, 429}

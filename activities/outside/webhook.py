@@ -5,12 +5,16 @@ import html
 import json
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from pydantic import SecretStr
 
 from activities.outside.contract import KEY_HEADER
+from activities.outside.failures import Declined, Unavailable
+from activities.outside.progress import Fate, Post, Progress
 from activities.outside.web import Web, header_safe
 from playbook.requests import Message
+from store.database import as_writer
 
 TIMESTAMP_HEADER = "DMP-Timestamp"
 SIGNATURE_HEADER = "DMP-Signature"
@@ -26,27 +30,43 @@ def signature(secret: str, key: str, timestamp: str, body: bytes) -> str:
 
 
 class Webhook:
-    def __init__(self, web: Web, url: SecretStr, secret: SecretStr, drill: bool) -> None:
+    def __init__(self, web: Web, url: SecretStr, secret: SecretStr, drill: bool, relays: bool = False) -> None:
         self._web, self._url, self._secret, self._drill = web, url, secret, drill
+        self._name = "relay" if relays else "chat"
 
-    async def send(self, messages: Sequence[Message], key: str, done: set[str]) -> None:
+    async def send(self, messages: Sequence[Message], key: str, done: set[str] | Progress) -> None:
         """Post each part that is not in `done`, and add it."""
+        progress = Progress.of(done)
         for number, part in enumerate(_parts(messages), 1):
-            if (part_key := header_safe(f"{key}/{number}")) in done:
+            part_key = header_safe(f"{key}/{number}")
+            posts = [Post(f"{part_key}/{message.id}", message.id, message.to, self._name) for message in part]
+            if not await as_writer(partial(_claim, progress, posts)):
                 continue
-            payload = {"text": _digest(part), "drill": self._drill, "messages": [m.model_dump() for m in part]}
-            body, now = json.dumps(payload).encode(), str(int(time.time()))
-            signed = signature(self._secret.get_secret_value(), part_key, now, body)
-            headers = {KEY_HEADER: part_key, TIMESTAMP_HEADER: now, SIGNATURE_HEADER: signed}
-            answer = await self._web.exchange("webhook", "POST", self._url.get_secret_value(), headers, body)
-            self._web.accepted("webhook", answer)
-            done.add(part_key)
+            try:
+                await self._post(part, part_key)
+            except (Declined, Unavailable) as failure:
+                fate: Fate = "refused" if isinstance(failure, Declined) else "put-off"
+                await as_writer(partial(progress.settle, posts, fate, str(failure)))
+                raise
+            await as_writer(partial(progress.settle, posts, "sent"))
+
+    async def _post(self, part: list[Message], key: str) -> None:
+        payload = {"text": _digest(part), "drill": self._drill, "messages": [m.model_dump() for m in part]}
+        body, now = json.dumps(payload).encode(), str(int(time.time()))
+        signed = signature(self._secret.get_secret_value(), key, now, body)
+        headers = {KEY_HEADER: key, TIMESTAMP_HEADER: now, SIGNATURE_HEADER: signed}
+        answer = await self._web.exchange("webhook", "POST", self._url.get_secret_value(), headers, body)
+        self._web.accepted("webhook", answer)
 
     async def probe(self) -> None:
         """A post would show in the channel, so this asks only whether something answers there."""
         answer = await self._web.exchange("webhook", "HEAD", self._url.get_secret_value(), {})
         if answer.status_code == 410 or (answer.is_server_error and answer.status_code != 501):
             self._web.accepted("webhook", answer)
+
+
+def _claim(progress: Progress, posts: list[Post]) -> list[Post]:
+    return (unsent := progress.unsent(posts)) and progress.claim(unsent)
 
 
 def _parts(messages: Sequence[Message]) -> Iterator[list[Message]]:

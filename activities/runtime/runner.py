@@ -19,20 +19,31 @@ from activities.catalogue import step_named
 from activities.mechanisms import gates, motions, tasks
 from activities.mechanisms.steps import EVERYTHING, STEPS, Acknowledgement, Ballot, Outcome, Step, Waiting
 from activities.outside.client import Outside
-from activities.outside.failures import Declined, Unavailable
+from activities.outside.failures import Declined, Later, Unavailable
+from activities.outside.progress import Register
+from activities.runtime import ballots, deadlines, register
 from activities.runtime.consequences import transaction
 from activities.runtime.idempotency import key_of
 from activities.runtime.relay import Relay
 from activities.upkeep import cash
-from playbook.requests import Reply, Request
+from playbook.requests import Deliver, Reply, Request
 from playbook.tasks import Task
-from store.database import Store
+from store.database import Store, as_writer
 from store.records import Moved
 from store.transaction import Transaction
 
 T = TypeVar("T")
 HEARTBEAT = timedelta(seconds=2)
 log = structlog.get_logger()
+
+
+def _hear_back(tx: Transaction, task: Task, reply: Reply | str | timedelta) -> None:
+    if isinstance(reply, timedelta):
+        tasks.put_off(tx, task.id, reply)
+    elif reply and isinstance(reply, str) and isinstance(task.request, Deliver):
+        tasks.hear_back(tx, task.id, reply + register.standing(tx, task.request))
+    else:
+        tasks.hear_back(tx, task.id, reply)
 
 
 @dataclass(frozen=True)
@@ -65,7 +76,7 @@ class Runner:
         def once(tx: Transaction) -> Acknowledgement:
             if earlier := tx.answered(key):
                 return Acknowledgement.model_validate(earlier[0])
-            acknowledgement = gates.record_decision(tx, ballot)
+            acknowledgement = ballots.taken_already(tx, ballot) or gates.record_decision(tx, ballot)
             tx.answer(key, acknowledgement.model_dump())
             return acknowledgement
 
@@ -82,27 +93,28 @@ class Runner:
                 answer = step_named(tx, step.name)(tx, step)
             except Waiting as wait:
                 if wait.attempt:
+                    deadlines.keep(tx, step, None)
                     return tx.get(Task, wait.attempt)
-                return Outcome(done=False, topics=wait.topics, until=wait.until, drill_time=tx.realm.clock)
+                deadlines.keep(tx, step, wait.until)
+                until = deadlines.on_temporals_clock(tx, wait.until, activity.info().started_time)
+                return Outcome(done=False, topics=wait.topics, until=until, drill_time=tx.realm.clock)
+            deadlines.keep(tx, step, None)
             tx.answer(step.key, answer)
             return Outcome(done=True, answer=answer, drill_time=tx.realm.clock)
 
         result = await self._transact(step.case, news, once)
         if isinstance(result, Outcome):
             return result
-        reply = await self._attempt(result)
-        return await self._take(step, news, first=lambda tx: tasks.hear_back(tx, result.id, reply))
+        return await self._take(step, news, first=partial(_hear_back, task=result, reply=await self._attempt(result)))
 
     async def _last_payments(self, case: str) -> Callable[[Transaction], None] | None:
         """Before a call is marked missed, the clearing system is asked once. A deadline never waits for it."""
 
-        def since(now: datetime) -> datetime | None:
-            with self.store.read(now) as tx:
+        def since() -> datetime | None:
+            with self.store.read(self._now()) as tx:
                 return intake.falling_due_since(tx, case)
 
-        if not self.outside.reports_credits or not (
-            start := await asyncio.to_thread(since, activity.info().started_time)
-        ):
+        if not self.outside.reports_credits or not (start := await asyncio.to_thread(since)):
             return None
         try:
             credits = await self.outside.credits(start)
@@ -130,14 +142,16 @@ class Runner:
             log.warning("the clearing system could not confirm cash", cause=str(failure))
             return None
 
-    async def _attempt(self, task: Task) -> Reply | str:
-        """The outside system's reply, or why a person must do it: empty if there is no such integration."""
+    async def _attempt(self, task: Task) -> Reply | str | timedelta:
+        """The outside system's reply, how long until it goes on, or why a person must: empty with no integration."""
         if not task.request or not self.outside.serves(task.request):
             return ""
         if not (sent := await asyncio.to_thread(self._as_sent, task, task.request)):
             return ""
         try:
             return await self.outside.call(*sent)
+        except Later as later:
+            return later.retry_after or timedelta()
         except Declined as refusal:
             return str(refusal)
         except Unavailable as outage:
@@ -148,20 +162,25 @@ class Runner:
             log.warning("outside system unavailable", task=task.id, cause=str(outage))
             raise ApplicationError(str(outage), type="Unavailable", next_retry_delay=outage.retry_after) from None
 
-    def _as_sent(self, task: Task, request: Request) -> tuple[Request, str] | None:
-        """Nothing, if the task has been closed meanwhile."""
+    def _as_sent(self, task: Task, request: Request) -> tuple[Request, str, Register | None] | None:
+        """Nothing, if the task has been closed meanwhile. A drill has one worker, which remembers what it sent."""
         with self.store.read() as tx:
-            return (tasks.in_full(tx, request), key_of(tx, task)) if tx.get(Task, task.id).is_open else None
+            kept = register.StoredRegister(self.store, self.outside.longest_send) if tx.realm.kind == "live" else None
+            return (tasks.in_full(tx, request), key_of(tx, task), kept) if tx.get(Task, task.id).is_open else None
+
+    def _now(self) -> datetime | None:
+        """PostgreSQL has a clock of its own. On one host, a step goes by the clock of its timers."""
+        return activity.info().started_time if self.store.is_sqlite else None
 
     async def _transact(self, case: str, news: set[str], work: Callable[[Transaction], T]) -> T:
-        def run(now: datetime) -> tuple[T, bool]:
-            with transaction(self.store, "system", now, keep=(case, news)) as tx:
+        def run() -> tuple[T, bool]:
+            with transaction(self.store, "system", self._now(), keep=(case, news)) as tx:
                 result = work(tx)
             return result, bool(tx.news)
 
-        result, has_news = await asyncio.to_thread(run, activity.info().started_time)
+        result, has_news = await as_writer(run)
         if has_news or activity.info().attempt > 1:
-            await self.relay.send()
+            await self.relay.offer()
         return result
 
     @asynccontextmanager

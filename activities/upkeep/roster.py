@@ -12,7 +12,7 @@ from playbook.gates import Gate, Proposal
 from playbook.members import Id, Member
 from playbook.model import Refusal
 from playbook.quorums import able_to_sign, can_be_met
-from playbook.roster import Person, Role, holder, roles_of
+from playbook.roster import Pager, Person, Role, holder, roles_of
 from playbook.signatures import parse_public_key
 from store.records import Moved
 from store.transaction import Transaction
@@ -116,6 +116,8 @@ class Enroll(RosterChange):
     deputy_for: str | None = None
     email: str = ""
     subject: str | None = None
+    pager: tuple[Pager, ...] = ()
+    """Where a page wakes them: a service of DMP_PAGERS, and whom it reaches, like sms:+13125550100."""
 
     def entry(self, tx: Transaction) -> Person:
         roster = tx.all(Person)
@@ -137,12 +139,13 @@ class Enroll(RosterChange):
             raise Refusal("Give at least one role, or the person for whom they deputize.")
         replaced = (before.key,) if before.key and before.key != key else ()
         details = self.model_dump(include={"name", "firm", "deputy_for", "email", "subject"})
-        details |= {"revocations": before.revocations, "passkeys": before.passkeys}
+        details |= {"revocations": before.revocations, "passkeys": before.passkeys, "pagers": self.pager}
         return Person(id=self.person, roles=self.role, key=key, old_keys=before.old_keys + replaced, **details)
 
     def proposal(self, tx: Transaction) -> Proposal:
         entry = self.entry(tx).model_dump(exclude={"old_keys", "revoked", "revocations", "passkeys"}) | {
-            "roles": ", ".join(self.role) or "none"
+            "roles": ", ".join(self.role) or "none",
+            "pagers": ", ".join(self.pager),
         }
         rows = [(name.replace("_", " "), value) for name, value in entry.items() if value]
         summary = "The roster will hold exactly this for the person. Check the key with them by another channel."

@@ -17,10 +17,6 @@ x-dmp: &dmp
     TEMPORAL_ADDRESS: temporal:7233
     TEMPORAL_NAMESPACE: dmp
 
-x-once-set-up: &once-set-up
-  migrate: {condition: service_completed_successfully}
-  temporal-namespace: {condition: service_completed_successfully}
-
 x-postgres: &postgres
   image: postgres:16
   restart: unless-stopped
@@ -73,11 +69,18 @@ services:
     depends_on: [temporal]
     environment:
       TEMPORAL_ADDRESS: temporal:7233
-      TEMPORAL_NAMESPACE: dmp
+    # These two commands do not read TEMPORAL_NAMESPACE.
     entrypoint:
       - /bin/sh
       - -c
-      - until temporal operator namespace describe; do temporal operator namespace create --retention 30d; sleep 2; done
+      - |
+        for try in $$(seq 90); do
+          temporal operator namespace describe --namespace dmp && exit 0
+          temporal operator namespace create --namespace dmp --retention 30d
+          sleep 2
+        done
+        echo "Temporal has not made the namespace dmp." >&2
+        exit 1
 
   migrate:
     <<: *dmp
@@ -90,7 +93,9 @@ services:
   worker:
     <<: *dmp
     restart: unless-stopped
-    depends_on: *once-set-up
+    depends_on:
+      migrate: {condition: service_completed_successfully}
+      temporal-namespace: {condition: service_completed_successfully}
     deploy: {replicas: 2}
     stop_grace_period: 40s
     healthcheck:
@@ -100,7 +105,8 @@ services:
   console:
     <<: *dmp
     restart: unless-stopped
-    depends_on: *once-set-up
+    depends_on:
+      migrate: {condition: service_completed_successfully}
     volumes: ["home:/var/lib/dmp"]
     command: [dmp, console, serve, --host, 0.0.0.0, --port, "8400"]
     ports: ["127.0.0.1:8400:8400"]

@@ -70,7 +70,7 @@ spec:
   selector:
     matchLabels: {app: console}
 ---
-# Put your own ingress, with TLS, in front of this. Let it pass no request for /metrics.
+# Put your own ingress, with TLS, in front of this. It must do what ../nginx.conf does.
 apiVersion: v1
 kind: Service
 metadata:

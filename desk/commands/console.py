@@ -45,7 +45,7 @@ def serve(
     ),
     port: PortOption = 8400,
 ) -> None:
-    """Serve the console alone, on a store and a Temporal that are running. Several may run at once."""
+    """Serve the console alone, on a store that is set up. It needs no Temporal. Several may run at once."""
     from desk.console.server import listening
 
     settings = settings_for(home)
@@ -62,7 +62,7 @@ async def _serve(settings: Settings, store: Store, listener: socket.socket) -> N
     from hosting.keys import signing_key
 
     stop = stop_signal()
-    installation = await join(settings, store)
+    installation = await join(settings, store, lazy=True)
     key = signing_key(settings, await installation.read(lambda tx: tx.realm))
     url = settings.console_url or url_of(listener)
     await installation.write("system", lambda tx: set_address(tx, url))

@@ -47,14 +47,18 @@ def start(
     mail_from: Annotated[str | None, typer.Option(help="The sender of the invitations.")] = None,
     database: Annotated[str | None, typer.Option(help="An empty PostgreSQL database, in place of SQLite.")] = None,
     as_json: Json = False,
+    page: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SEAT=URL", envvar="DRILL_PAGES", help="Really page this person, at an Apprise URL."),
+    ] = None,
 ) -> None:
     """Hold a drill with people, on the console. The other parts are scripted. It waits until you begin it."""
     from desk.console.server import listening
     from desk.facilitation import Arrangements, figures_of
-    from desk.invitations import mail_for
+    from desk.invitations import mail_for, pagers_for
     from drills.loading import load_drill
 
-    drill, mail = load_drill(scenario), mail_for(smtp, mail_from)
+    drill, mail, pagers = load_drill(scenario), mail_for(smtp, mail_from), pagers_for(page or [])
     invited: list[participants.Invitation] = [
         *(validated(participants.InvitePerson, _who("role", each), "--person") for each in person or ()),
         *(validated(participants.InviteMember, _who("member", each), "--member") for each in member or ()),
@@ -66,7 +70,9 @@ def start(
     figures = figures_of(previous) if previous else None
     again = f"dmp drill start {scenario} --out {out} --host {host} --port {port}" + (f" --url {url}" if url else "")
     with listening(port, host) as listener, resumable(again), suppress(KeyboardInterrupt, asyncio.CancelledError):
-        asyncio.run(_hold(drill, Arrangements(out, listener, invited, url, figures, mail, database), as_json))
+        asyncio.run(
+            _hold(drill, Arrangements(out, listener, invited, url, figures, mail, database, pagers=pagers), as_json)
+        )
     typer.echo(f"Stopped. The record is in {out}. To carry on: {again}", err=True)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from desk import views
+from desk import reach, views
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, say, table
 from playbook.calendar import spoken
@@ -29,6 +29,25 @@ def list_notices(
         return
     rows = [(n.id, n.case, n.recipient, sent[n.id], n.subject) for n in found]
     table(("Notice", "Case", "To", "Sent", "Subject"), rows, empty="There is no such notice.")
+
+
+@app.command("reach")
+def show_reach(
+    of: Annotated[str | None, typer.Argument(help="A case, a task or a recipient. All, if not given.")] = None,
+    missing: Annotated[bool, typer.Option("--missing", help="Only those who have not been reached.")] = False,
+    home: HomeOption = None,
+    as_json: Json = False,
+) -> None:
+    """Show who has been reached by each notice and page, at which address, and why not."""
+    with reading(home) as tx:
+        every = [each for each in reach.recipients(tx) if of in (None, each.case, each.task, each.to)]
+    found = [each for each in every if not (missing and each.reached)]
+    if as_json:
+        print_json(found)
+        return
+    rows = [(e.notice, e.to, spoken(e.reached) if e.reached else "NOT REACHED", e.detail, e.subject) for e in found]
+    table(("Notice", "To", "Reached", "Addresses", "Subject"), rows, empty="There is none.")
+    print(f"{sum(bool(each.reached) for each in every):,} of {len(every):,} reached.")
 
 
 @app.command()

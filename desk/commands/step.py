@@ -34,8 +34,13 @@ def _joined(home: Path | None, work: Callable[[Installation], Awaitable[T]]) -> 
 
 @app.command("list")
 def list_steps(home: HomeOption = None, as_json: Json = False) -> None:
-    """List the steps and workflows that keep failing, and those that Temporal has lost."""
-    found = _joined(home, stuck.stuck)
+    """List the steps and workflows that keep failing, those that Temporal has lost, and missed deadlines."""
+
+    async def look(installation: Installation) -> list[stuck.Stuck]:
+        await installation.relay.offer()  # Only by sending it does one learn that a workflow takes no news.
+        return await stuck.stuck(installation)
+
+    found = _joined(home, look)
     if as_json:
         print_json(found)
         return

@@ -26,6 +26,7 @@ from hosting.keys import signing_key
 from hosting.set_up import set_up
 from hosting.settings import Settings
 from hosting.temporal import connect
+from hosting.watch import watching
 from hosting.yearly_reminder import ensure_schedule
 from playbook.roster import Person
 from playbook.signatures import PrivateKey
@@ -68,6 +69,7 @@ async def _serve(
         with home.serving(temporal.address, settings.task_queue):
             async with (
                 working(installation, Outside(settings.endpoints), settings.outage_limit),
+                watching(installation),
                 serving(create_app(installation, settings, key), listener),
             ):
                 await ensure_schedule(installation)

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from activities.mechanisms.steps import Acknowledgement
 from desk.console import briefs, passkeys
 from desk.console.record import download
+from desk.console.signing import current_key
 from desk.console.visits import Approver, Insider, Visit, allow, awaiting, found
 from desk.report.tables import csv_of
 from desk.stakes import MOVE, haircut_stakes
@@ -45,7 +46,8 @@ async def _decision(visit: Visit, gate: str, choice: Choice, via: Via) -> Decisi
 
 async def vote(visit: Visit, gate: str, choice: Choice) -> Acknowledgement:
     """Sign for the visitor with the console's key. From here on it is checked as any other decision is."""
-    return await visit.site.installation.decide(signed(await _decision(visit, gate, choice, "console"), visit.site.key))
+    key = await visit.read(lambda tx: current_key(tx, visit.site))
+    return await visit.site.installation.decide(signed(await _decision(visit, gate, choice, "console"), key))
 
 
 @router.get("/inbox")

@@ -55,6 +55,7 @@ fields:
   key: Public key
   enroll.subject: OpenID Connect subject
   email: Mail address
+  pager: Chat, pager or SMS addresses
   consent: Evidence of consent
   jump-clock.to: Go to
   to: Receiving member

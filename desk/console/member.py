@@ -16,6 +16,7 @@ from desk import close_out_views
 from desk.console import passkeys
 from desk.console.forms import upload_in
 from desk.console.record import download
+from desk.console.signing import current_key
 from desk.console.visits import ForMember, Visit, form_of
 from desk.report.tables import csv_of
 from desk.stakes import bills_by_member
@@ -54,7 +55,7 @@ def invited(tx: Transaction, visit: Visit, auction: str) -> str:
 
 async def place_bid(visit: Visit, auction: str, offer: Offer) -> Done:
     def place(tx: Transaction) -> Done:
-        person, key = visit.visitor.person, visit.site.key
+        person, key = visit.visitor.person, current_key(tx, visit.site)
         return signed_bid(tx, auction, person, key, offer.ask, offer.percent, console=True).apply(tx)
 
     return await visit.write(place)

@@ -3,8 +3,10 @@
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse
 
+from desk.console.signing import REPLACED
 from desk.console.site import site_of
 from hosting import health
+from playbook.signatures import public_key
 
 router = APIRouter()
 
@@ -16,8 +18,13 @@ async def alive() -> Response:
 
 @router.get("/readyz")
 async def ready(request: Request) -> Response:
-    problems = await health.problems(site_of(request).installation)
-    return PlainTextResponse("\n".join(problems or ["ready"]) + "\n", 503 if problems else 200)
+    """Pages, bids and votes need the store and the key. If Temporal is down, people need the console all the more."""
+    site = site_of(request)
+    if not (realm := await health.realm_of(site.installation)):
+        return PlainTextResponse(f"{health.NO_DATABASE}\n", 503)
+    if realm.key != public_key(site.key):
+        return PlainTextResponse(f"{REPLACED}\n", 503)
+    return PlainTextResponse("ready\n")
 
 
 @router.get("/metrics")

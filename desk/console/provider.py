@@ -1,6 +1,7 @@
 """Signing in with OpenID Connect: the code flow with PKCE. The roster, not the provider, gives the roles."""
 
 import hmac
+import ssl
 import warnings
 from typing import Any
 
@@ -30,12 +31,13 @@ def client_for(settings: Settings) -> Any:
         from authlib.integrations.starlette_client import OAuth
 
     secret = settings.oidc_client_secret
+    trusted = ssl.create_default_context(cafile=settings.ca_file) if settings.ca_file else True
     return OAuth().register(
         "provider",
         client_id=settings.oidc_client_id,
         client_secret=secret and secret.get_secret_value(),
         server_metadata_url=f"{settings.oidc_issuer}/.well-known/openid-configuration",
-        client_kwargs={"scope": "openid", "code_challenge_method": "S256", "timeout": 10},
+        client_kwargs={"scope": "openid", "code_challenge_method": "S256", "timeout": 10, "verify": trusted},
     )
 
 

@@ -8,6 +8,7 @@ from fastapi.responses import HTMLResponse
 
 from activities.mechanisms.gates import edition_of
 from desk import views
+from desk.console.signing import current_key
 from desk.console.site import site_of
 from desk.console.visits import Insider, SignedIn, Visit, found, visit_of
 from desk.report.files import record_zip
@@ -42,7 +43,9 @@ async def journal(visit: Insider, case: str = "", before: Serial = None) -> Resp
 @router.get("/journal.jsonl")
 async def sealed_journal(visit: Insider) -> Response:
     await stamp_for_export(visit.site.installation.store, visit.site.settings)
-    return download(visit, await visit.read(lambda tx: sealed(tx.lines(), visit.site.key)), "journal.jsonl")
+    return download(
+        visit, await visit.read(lambda tx: sealed(tx.lines(), current_key(tx, visit.site))), "journal.jsonl"
+    )
 
 
 @router.get("/report")
@@ -53,7 +56,7 @@ async def report(visit: Insider) -> Response:
 @router.get("/record.zip")
 async def whole_record(visit: Insider) -> Response:
     await stamp_for_export(visit.site.installation.store, visit.site.settings)
-    return download(visit, await visit.read(lambda tx: record_zip(tx, visit.site.key)), "record.zip")
+    return download(visit, await visit.read(lambda tx: record_zip(tx, current_key(tx, visit.site))), "record.zip")
 
 
 @router.get("/notices")

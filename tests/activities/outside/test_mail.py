@@ -1,22 +1,17 @@
 import asyncio
 import email
 import email.policy
-import ipaddress
-import ssl
 from contextlib import asynccontextmanager
-from datetime import UTC, datetime
 
 import httpx
 import pytest
 from aiosmtpd.smtp import SMTP, AuthResult
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from activities.outside import Endpoints, mail
 from activities.outside.client import Outside
 from activities.outside.failures import Declined, Unavailable
 from playbook.requests import Deliver, Message
+from tests.listeners import certified
 
 pytestmark = pytest.mark.filterwarnings("ignore:Session.login_data")
 
@@ -38,8 +33,8 @@ class Mailbox:
 
 
 @asynccontextmanager
-async def serving(implicit_tls=None, **options):
-    box = Mailbox()
+async def serving(implicit_tls=None, box=None, **options):
+    box = box or Mailbox()
     loop = asyncio.get_running_loop()
     server = await loop.create_server(lambda: SMTP(box, hostname="test", **options), "127.0.0.1", 0, ssl=implicit_tls)
     box.host = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
@@ -55,20 +50,7 @@ async def box():
 
 @pytest.fixture
 def certificate(tmp_path):
-    key = ec.generate_private_key(ec.SECP256R1())
-    name = x509.Name.from_rfc4514_string("CN=test")
-    valid = datetime(2020, 1, 1, tzinfo=UTC), datetime(2120, 1, 1, tzinfo=UTC)
-    signed = (
-        x509.CertificateBuilder(name, name, key.public_key(), 1, *valid)
-        .add_extension(x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False)
-        .sign(key, hashes.SHA256())
-    )
-    pem, path = serialization.Encoding.PEM, tmp_path / "server.pem"
-    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    path.write_bytes(signed.public_bytes(pem) + private)
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(path)
-    return path, context
+    return certified(tmp_path)
 
 
 def check_password(server, session, envelope, mechanism, given):

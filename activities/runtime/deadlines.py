@@ -1,0 +1,26 @@
+"""The store's own copy of each durable timer, so that one which Temporal does not keep is noticed."""
+
+from datetime import datetime, timedelta
+
+from activities.mechanisms.steps import Step
+from store.running import Deadline
+from store.transaction import Transaction
+
+_LATENCY = timedelta(seconds=5)
+
+
+def keep(tx: Transaction, step: Step, until: datetime | None) -> None:
+    """A drill has no durable timers."""
+    if tx.realm.kind != "live":
+        return
+    known = tx.all(Deadline).get(name := f"{step.case}/{step.name}")
+    if until != (known.at if known else None):
+        tx.put(Deadline(id=name, at=until))
+
+
+def on_temporals_clock(tx: Transaction, until: datetime | None, temporals_now: datetime) -> datetime | None:
+    """If Temporal's clock is wrong, a timer must still fire when the store's clock says that it is time."""
+    ahead = temporals_now - tx.now
+    if not until or tx.realm.clock or -_LATENCY < ahead < timedelta():
+        return until
+    return until + ahead

@@ -1,0 +1,38 @@
+"""Who has been reached, address by address."""
+
+from datetime import datetime
+
+from activities.runtime import register
+from playbook.model import Frozen
+from playbook.requests import Deliver
+from playbook.tasks import Task
+from store.transaction import Transaction
+
+
+class Recipient(Frozen):
+    notice: str
+    case: str
+    task: str
+    to: str
+    subject: str
+    reached: datetime | None
+    """When the first of their addresses was sent to, or an operator recorded that it was done by hand."""
+    detail: str
+
+
+def recipients(tx: Transaction) -> list[Recipient]:
+    """Of every notice and page. "Sent" means that the mail server or the service took it."""
+    tries, found = register.by_notice(tx), []
+    for task in tx.all(Task).values():
+        for message in task.request.messages if isinstance(task.request, Deliver) else ():
+            own = tries[message.id]
+            said = [f"{each.address or each.channel}: {each.state} {each.why}".rstrip() for each in own]
+            said += [f"{each}: not tried" for each in message.addresses if own and each not in {t.address for t in own}]
+            reached = min((each.at for each in own if register.is_reached([each])), default=None)
+            if not reached and task.state == "done":
+                reached = task.closed_at
+                said += [] if task.done_by == "system" else [f"by hand, {task.done_by}"]
+            untried = {"automatic": "in the queue", "done": "sent"}.get(task.state, task.problem or "no channel")
+            facts = {"notice": message.id, "to": message.to, "subject": message.subject, "reached": reached}
+            found.append(Recipient(**facts, case=task.case, task=task.id, detail="; ".join(said) or untried))
+    return found

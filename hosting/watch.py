@@ -1,0 +1,105 @@
+"""Each worker compares the store with Temporal, again and again, and mends what it can. Nobody has to find it."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from datetime import timedelta
+
+import structlog
+
+from activities.mechanisms import notices, pages, reminders
+from hosting import endings, stuck
+from hosting.installation import Installation
+from playbook.calendar import spoken
+from playbook.model import Refusal
+from store.database import as_writer
+from store.running import Restart
+from store.topics import Topic
+from store.transaction import Transaction
+
+EVERY = timedelta(seconds=5)
+LARGEST_SKEW = timedelta(seconds=5)
+_LONGEST_PAUSE = timedelta(minutes=5)
+log = structlog.get_logger()
+
+
+class Watch:
+    def __init__(self, installation: Installation, every: timedelta = EVERY) -> None:
+        self._installation, self._every = installation, every
+        self._suspects: set[tuple[str, str]] = set()
+        self._was_skewed = False
+
+    async def keep(self) -> None:
+        """Each duty has its own loop, so that one which hangs or fails holds up no other."""
+
+        async def repeat(duty: str) -> None:
+            while True:
+                await asyncio.sleep(self._every.total_seconds())
+                try:
+                    await getattr(self, duty)()
+                except Exception as error:
+                    log.error(f"ALERT: the watch cannot {duty.replace('_', ' ')}", cause=str(error).partition("\n")[0])
+
+        await asyncio.gather(*map(repeat, ("free_the_lock", "check_the_time", "read_ended_runs", "restart_workflows")))
+
+    async def free_the_lock(self) -> None:
+        await as_writer(self._installation.store.free_lock)
+
+    async def check_the_time(self) -> None:
+        if await self._installation.read(lambda tx: any(not each.alerted for each in stuck.missed(tx))):
+            await self._installation.write("system", _alert)
+        is_skewed = abs(skew := self._installation.store.skew) > LARGEST_SKEW
+        if is_skewed and not self._was_skewed:
+            log.error("ALERT: this host's clock differs from the database's", seconds=round(skew.total_seconds()))
+        self._was_skewed = is_skewed
+
+    async def read_ended_runs(self) -> None:
+        if ended := await endings.cut_short(self._installation):
+            expected = await self._installation.read(stuck.expected)
+            await endings.take_over(self._installation, [run for run in ended if run.id in expected])
+
+    async def restart_workflows(self) -> None:
+        """Only for a fault that two looks in a row have seen. A step that fails is retried as it is."""
+        before, self._suspects = self._suspects, set()
+        found = await stuck.stuck(self._installation)
+        self._suspects = {(each.workflow, each.cause) for each in found if stuck.needs_restart(each)}
+        faults = sorted(before & self._suspects)
+        for failure in await asyncio.gather(*(self._restart(*each) for each in faults), return_exceptions=True):
+            if failure:
+                raise failure
+
+    async def _restart(self, workflow: str, cause: str) -> None:
+        root = (await self._installation.read(stuck.expected)).get(workflow)
+        if root and await self._installation.write("system", lambda tx: self._takes_turn(tx, root)):
+            log.error("ALERT: a workflow is started anew", workflow=workflow, cause=cause)
+            with suppress(Refusal):
+                await stuck.retry(self._installation, "system", workflow, f"{workflow}: {cause}")
+
+    def _takes_turn(self, tx: Transaction, root: str) -> bool:
+        """One worker does it, and ever more rarely while that does not help."""
+        last = tx.all(Restart).get(root)
+        in_a_row = last.in_a_row if last and tx.wall_time - last.at < 2 * _LONGEST_PAUSE else 0
+        if last and tx.wall_time - last.at < min(self._every * 2 ** min(in_a_row, 20), _LONGEST_PAUSE):
+            return False
+        tx.put(Restart(id=root, at=tx.wall_time, in_a_row=in_a_row + 1))
+        return True
+
+
+def _alert(tx: Transaction) -> None:
+    for deadline in (each for each in stuck.missed(tx) if not each.alerted):
+        assert deadline.at
+        tx.put(deadline.but(alerted=True))
+        what = f"{deadline.workflow} was to take the step {deadline.step} at {spoken(deadline.at)}, and has not"
+        tx.note("alert", "1", deadline.workflow, f"ALERT: {what}", step=deadline.step, due=deadline.at)
+        notices.tell(tx, deadline.workflow, "1", "stalled", reminders.operators(tx), what=what)
+        pages.send(tx, deadline.workflow, "1", "page-stalled", reminders.operators(tx))
+        tx.news[deadline.workflow].add(Topic.EVERYTHING)
+
+
+@asynccontextmanager
+async def watching(installation: Installation, every: timedelta = EVERY) -> AsyncIterator[None]:
+    keeping = asyncio.create_task(Watch(installation, every).keep())
+    try:
+        yield
+    finally:
+        keeping.cancel()

@@ -1,0 +1,105 @@
+"""What is particular to PostgreSQL. Nothing is kept in a session, so a pooler may change it at each transaction."""
+
+import os
+import shlex
+import socket
+import sys
+from datetime import timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from playbook.model import Refusal
+
+_LIMITS = {"lock_timeout": "30s", "idle_in_transaction_session_timeout": "60s", "statement_timeout": "10min"}
+"""The URL's `options` can change them."""
+_CONNECTION = {"connect_timeout": 10, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
+_HOLDER = sa.text("""
+    SELECT pid, application_name, clock_timestamp() - xact_start,
+           CASE WHEN wait_event_type = 'Client' THEN clock_timestamp() - state_change ELSE interval '0' END,
+           current_setting('idle_in_transaction_session_timeout')::interval
+    FROM pg_stat_activity WHERE backend_xid = (SELECT xmax FROM head) AND xact_start IS NOT NULL
+""")
+
+
+class Holder(NamedTuple):
+    """Who has the write lock."""
+
+    backend: int
+    name: str
+    held: timedelta
+    silent: timedelta
+    """How long the database has been waiting for it."""
+    limit: timedelta
+
+    @property
+    def is_slow(self) -> bool:
+        return self.silent > (self.limit or timedelta(minutes=1)) / 4
+
+    @property
+    def is_frozen(self) -> bool:
+        """PostgreSQL's own limit misses a client that stops inside a batch, since that counts as active."""
+        return bool(self.limit) and self.silent > self.limit
+
+    def __str__(self) -> str:
+        who = f"{self.name or 'an unnamed client'} (PostgreSQL's process {self.backend})"
+        return f"{who}, which has held it for {self.held.seconds} s and said nothing for {self.silent.seconds} s"
+
+
+def engine(url: str) -> sa.Engine:
+    address = sa.make_url(url)
+    name = address.query.get("application_name")
+    own = _LIMITS | _options(" ".join(address.normalized_query.get("options", ())))
+    made = sa.create_engine(
+        address.difference_update_query(["options"]),
+        pool_pre_ping=True,
+        hide_parameters=True,
+        connect_args={k: v for k, v in _CONNECTION.items() if k not in address.query} | {"prepare_threshold": None},
+    )
+
+    @sa.event.listens_for(made, "begin")
+    def configure(connection: sa.Connection) -> None:
+        settings = {"application_name": name or _this_process()} | own
+        calls = ", ".join(["set_config(%s, %s, true)"] * len(settings))
+        connection.exec_driver_sql(f"SELECT {calls}", tuple(word for pair in settings.items() for word in pair))
+
+    return made
+
+
+def _this_process() -> str:
+    return f"{Path(sys.argv[0]).stem} {os.getpid()} on {socket.gethostname()}"
+
+
+def _options(text: str) -> dict[str, str]:
+    """As libpq takes them: only a backslash quotes."""
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.quotes, words.commenters = True, "", ""
+    found, follows_c = {}, False
+    try:
+        for word in words:
+            if word == "-c":
+                follows_c = True
+                continue
+            name, equals, value = (word if follows_c else word[2:]).partition("=")
+            if not (name and equals and (follows_c or word.startswith(("-c", "--")))):
+                raise ValueError
+            found[name.replace("-", "_").lower()], follows_c = value, False
+    except ValueError:
+        raise Refusal("The database URL's options are wrong. Write them like options=-csearch_path%3Ddmp.") from None
+    return found
+
+
+def holder(connection: sa.Connection) -> Holder | None:
+    """Nobody is found if the holder is of another role, whose activity PostgreSQL does not show."""
+    connection.execute(sa.select(sa.func.pg_stat_clear_snapshot()))
+    row = connection.execute(_HOLDER).first()
+    return Holder(*row) if row else None
+
+
+def cut_off_if_frozen(connection: sa.Connection) -> Holder | None:
+    """Its transaction is rolled back. If it thaws, it finds its connection closed, and tries again."""
+    found = holder(connection)
+    if found and found.is_frozen and connection.scalar(sa.select(sa.func.pg_terminate_backend(found.backend))):
+        return found
+    return None

@@ -1,0 +1,53 @@
+"""Records of the installation's own running. No rule of the plan reads them."""
+
+from typing import Literal
+
+from playbook.calendar import Instant
+from playbook.model import Record
+
+
+class Deadline(Record):
+    """When a step that waits must run again. Its id is `workflow/step`."""
+
+    at: Instant | None
+    alerted: bool = False
+
+    @property
+    def workflow(self) -> str:
+        return self.id.partition("/")[0]
+
+    @property
+    def step(self) -> str:
+        return self.id.partition("/")[2]
+
+
+class Restart(Record):
+    """The last time that a workflow was started anew without being asked, under the workflow's id."""
+
+    at: Instant
+    in_a_row: int
+
+
+class Reach(Record):
+    """One message to one address."""
+
+    notice: str
+    to: str
+    channel: str
+    address: str
+    state: Literal["sending", "sent", "put-off", "refused"]
+    at: Instant
+    why: str = ""
+
+
+class Pace(Record):
+    """When a channel's latest messages went, by whichever worker."""
+
+    times: tuple[Instant, ...] = ()
+
+
+class Paging(Record):
+    """How far the pages for a gate have climbed, under the gate's id."""
+
+    rungs: int = 0
+    escalations: int = 0
