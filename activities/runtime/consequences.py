@@ -13,7 +13,8 @@ from activities.runtime import losses, news
 from activities.upkeep import cash
 from playbook.requests import Deliver
 from store.database import Store
-from store.records import Notice
+from store.journal import FORMAT
+from store.records import Notice, Realm
 from store.transaction import Transaction
 
 
@@ -33,6 +34,7 @@ def follow(tx: Transaction) -> None:
     takebacks.follow(tx)
     cash.take_note(tx)
     tx.actor = "system"
+    _take_over(tx)
     settle(tx)
     if "ledger" in vars(tx):
         losses.tell(tx)
@@ -42,6 +44,14 @@ def follow(tx: Transaction) -> None:
     triggers.raise_reports(tx)
     _deliver_notices(tx)
     news.tell_workflows(tx)
+
+
+def _take_over(tx: Transaction) -> None:
+    """Once, in a store of an earlier version. Loading its ledger adopts it, and the workings then state it whole."""
+    if any(realm.journal_format < FORMAT for realm in tx.all(Realm).values()):
+        tx.put(tx.realm.but(journal_format=FORMAT))
+        held = notices.counted(len(tx.ledger.cases), "case")
+        tx.note("ledger.taken-over", "1", "", f"The ledger of version 0.1.0, with {held}, is stated for the verifier")
 
 
 def _deliver_notices(tx: Transaction) -> None:
