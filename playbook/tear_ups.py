@@ -8,6 +8,7 @@ import polars as pl
 from pydantic import Field
 
 from playbook.books import POSITIONS
+from playbook.contracts import Symbol
 from playbook.ledger import WITHHELD, Ledger, account
 from playbook.members import Id, Origin
 from playbook.model import Frozen
@@ -22,7 +23,7 @@ class Offer(Frozen):
 
     member: Id
     account: Id
-    symbol: Id
+    symbol: Symbol
     quantity: Annotated[int, Field(gt=0)]
     consent: str = ""
     """The record of the customer's consent, for a customer's account."""

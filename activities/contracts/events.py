@@ -13,8 +13,8 @@ from activities.mechanisms.answers import EventKey
 from activities.mechanisms.steps import Step, Waiting, step
 from activities.settlement import await_earlier_days
 from playbook.calendar import spoken
-from playbook.contracts import Contract
-from playbook.members import Id, Origin
+from playbook.contracts import Contract, Symbol
+from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import Price
 from playbook.positions import gain_per_lot, gains
@@ -213,7 +213,7 @@ class RecordFork(Action):
     symbol: str
     evidence: Text
     cash_per_lot: Price = Decimal()
-    new_symbol: Id | None = None
+    new_symbol: Symbol | None = None
     new_price: Price | None = None
 
     def apply(self, tx: Transaction) -> Done:

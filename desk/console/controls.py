@@ -15,6 +15,7 @@ _HINTS = {
     "amount": "Like 1,250,000.50 or 9m.",
     "time": "The clearinghouse’s time, like 2027-03-10 17:00.",
     "table": "A CSV or Excel file.",
+    "statement": "As the bank sent it.",
     "list": "One on each line.",
     "mapping": "One on each line, like BRVO=1250000.",
 }
@@ -63,6 +64,7 @@ def control_for(
     with_options = {"list": "some", "mapping": "each", "table": "file"}.get(shape, "one")
     plain = {"flag": "flag", "table": "file", "date": "date", "list": "lines", "mapping": "lines"}.get(shape, "line")
     kind = "hidden" if hidden else with_options if options is not None else "lines" if field.name in _LONG else plain
-    hint = f"{labels.hint(owner, field.name, field.help)} {_HINTS.get(shape, '') if options is None else ''}".strip()
+    general = _HINTS.get("statement" if field.name == "statement" else shape, "") if options is None else ""
+    hint = f"{labels.hint(owner, field.name, field.help)} {general}".strip()
     label = labels.field(owner, field.name)
     return Control(name, label, hint, kind, field, values, options or {}, figures)  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from fastapi import APIRouter, Response
 
 from activities import haircuts
+from activities.bank.matching import likely_calls
 from activities.mechanisms import tasks
 from desk import close_out_views, views
 from desk.console import labels, overview
@@ -148,6 +149,7 @@ def _calls(tx: Transaction, case: str) -> dict[str, object]:
         "calls": sorted(chosen, key=lambda call: not call.outstanding),
         "collections": overview.collections(chosen),
         "members": tx.ledger.members,
+        "likely": likely_calls(tx, own),
         "payments": sorted(own, key=lambda payment: payment.state != "unmatched"),
     }
 
