@@ -43,7 +43,7 @@ async def test_the_doctor_is_content_once_a_worker_runs_and_warns_of_what_can_be
         assert (await asyncio.to_thread(examined, 1))["workers"].startswith("failed: No worker")
         async with site.worker():
             await eventually(lambda: health.workers(site.installation))
-            assert set(await asyncio.to_thread(examined, 0)) == {"notices", "last test"}
+            assert set(await asyncio.to_thread(examined, 0)) == {"clearinghouse", "notices", "last test"}
             with transaction(site.installation.store, "operator") as tx:
                 tx.put(tx.book.but(loaded_at=tx.now - timedelta(days=9)))
                 for seat in ("dmc-1", "dmc-2"):

@@ -63,7 +63,7 @@ async def check_record(held):
     record, declare = await held.read(lambda tx: (yearly_record(tx), tx.get(Gate, "D-0001.declare")))
     assert [(p.id, p.took_part, p.unanswered) for p in record.participants] == [
         ("cfo", True, ("D-0002.declare",)),
-        ("legal", False, ("D-0001.release-cftc-notice",)),
+        ("legal", False, ("D-0001.release-cftc-notice", *(f"F-000{n}.release-report" for n in (1, 2, 3)))),
         ("member-BRVO", True, ("C-000002",)),
         ("member-DLTA", False, ("C-000004", "C-000008")),
     ]
@@ -75,11 +75,12 @@ async def check_record(held):
     assert record.responses[0].seconds == round((declare.votes[0].wall_time - declare.opened_wall_time).total_seconds())
     assert [each.what for each in record.deadlines if each.state == "missed"] == [
         (await held.gate("release-cftc-notice")).proposal.title,
+        await held.read(lambda tx: tx.get(Gate, "F-0001.release-report").proposal.title),
         "DLTA pays its assessment call",
     ]
     figures = record.figures
     assert (figures.people, figures.members, figures.answers_in_time) == (1, 1, 3)
-    assert (in_words(figures)["Answers within their target"], figures.unanswered) == ("3 of 8", 5)
+    assert (in_words(figures)["Answers within their target"], figures.unanswered) == ("3 of 11", 8)
     assert figures.sections == ("3.2", "3.4", "3.5", "3.6", "3.7", "3.8", "3.11")
     assert figures.held_on == declare.votes[0].wall_time.date()
 
@@ -96,7 +97,7 @@ async def check_record(held):
         await held.read(lambda tx: compare_with(tx, figures))
     earlier = figures.but(drill="drill-earlier", deadlines_missed=7)
     await held.stage.installation.write("facilitator", lambda tx: compare_with(tx, earlier))
-    assert 'missed</td><td class="figure">2</td><td class="figure">7</td>' in await held.read(yearly_part)
+    assert 'missed</td><td class="figure">3</td><td class="figure">7</td>' in await held.read(yearly_part)
 
 
 async def sign_off(held):

@@ -17,7 +17,7 @@ from tests.rig import CASES, rehearsal
 CASE = CASES / "recovery" / "haircuts.yaml"
 EXPECTED = json.loads(CASE.with_suffix(".json").read_text())
 OPEN = ["D-0001", "P-0001", "R-0001", "S-0001"]
-ONCE = ("default.declared", "cftc.received", "member.suspended", "loss.confirmed", "dmc.convened")
+ONCE = ("default.declared", "member.suspended", "loss.confirmed", "dmc.convened")
 
 
 async def begun(driver):
@@ -34,6 +34,8 @@ async def ends_as_worked(stage, driver):
         assert as_far_as(EXPECTED, result_of(tx).model_dump(mode="json")) == EXPECTED
         events = Counter(entry.event for entry in tx.journal())
         assert [events[event] for event in (*ONCE, "alert")] == [1] * len(ONCE) + [0]
+        sent = [entry.case for entry in tx.journal() if entry.event == "cftc.received"]
+        assert sorted(sent) == ["D-0001", "F-0001", "F-0002", "F-0003", "F-0004"]
         assert audit.verify(sealed(tx.lines(), stage.key)).entries == events.total()
     assert await stuck(stage.installation) == []
 

@@ -128,6 +128,7 @@ def _quorums(edition):
             {"riskco"} if edition == "ccus-2024" else set(),
         ),
         "release-cftc-notice": (2, {"legal", "compliance"}, set()),
+        "release-report": (2, {"legal", "compliance"}, set()),
         "propose-close-out": (1, {chief, "cro"}, set()),
         "approve-close-out": (MAJORITY, {"dmc"}, set()),
         "accept-auction": (MAJORITY, {"dmc"}, set()),
@@ -177,6 +178,8 @@ def nothing_passes_a_shut_gate(entries):
         elif event == "gate.approved":
             approved.add((entry["case"], names[data["gate"]]))
         gate = "use-surplus" if (event, data.get("layer")) == ("funds.drawn", "surplus") else behind.get(event)
+        if event == "cftc.received" and entry["case"].startswith("F"):
+            gate = "release-report"
         if gate and (entry["case"], gate) not in approved:
             yield f"entry {entry['seq']} ({event}) comes before {gate} is approved"
 

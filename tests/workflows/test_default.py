@@ -17,7 +17,7 @@ async def test_each_rejection_leads_to_a_revised_proposal(tmp_path):
     assert {outcomes[f"D-0001.{name}"] for name in rejected} == {"gate.rejected"}
     assert {outcomes[f"D-0001.{name}-2"] for name in rejected if name != "suspend"} == {"gate.approved"}
     assert not summaries(journal, "member.suspended")
-    assert len(summaries(journal, "cftc.received")) == 1
+    assert [entry.case for entry in journal if entry.event == "cftc.received"].count("D-0001") == 1
     assert result["defaults"][0]["waterfall"] == {"house_margin": "100.00"}
 
 

@@ -18,7 +18,7 @@ from hosting.home import open_store
 from hosting.settings import load_settings
 from playbook.gates import Gate
 from playbook.members import Member
-from playbook.records import Call
+from playbook.records import Call, Tranche
 from store.audit import verify
 from store.bills import bills_of, burden_of
 from tests.rig import CASES, POSITIONS, dmp, dmp_json, fails, scenario
@@ -126,7 +126,7 @@ def test_a_vote_shows_its_reason_and_whether_it_came_by_the_console(tx):
 def test_a_live_store_s_page_does_not_say_drill_and_an_unconfirmed_loss_is_not_covered(tx):
     tx.put(tx.realm.but(kind="live"))
     tx.ledger.recoveries.clear()
-    tx.ledger.update("D-0001", met_revision=None, own={}, shared={}, repaid={}, uncovered=0, recovery="")
+    tx.ledger.update("D-0001", met_revision=None, borne={}, recovery="")
     page = report_html(tx)
     assert "DRILL" not in page
     assert "Its loss is not yet met" in words(page) and "Not met yet 61,200,000.00" in words(page, "waterfall")
@@ -136,7 +136,7 @@ def test_a_thousand_members_make_a_small_page_that_still_names_the_one_who_is_be
     shares = {f"M{n:04d}": 100 * (1000 - n) for n in range(1000)}
     for member in shares:
         tx.put(Member(id=member, gf_requirement=1))
-    tx.ledger.update("D-0001", shared={"survivors_gf": shares}, repaid={})
+    tx.ledger.update("D-0001", borne={"survivors_gf": Tranche(bears=shares, drawn=shares)})
     call = next(call for call in tx.ledger.calls.values() if call.kind == "restoration")
     tx.put(Call(**dict(call) | {"id": "C-9", "member": "M0999", "paid": 0, "missed": True}))
     page = report_html(tx)
