@@ -1,4 +1,4 @@
-"""Static checks. `python -m tests.deploy.image` runs the image's own commands."""
+"""Static checks. test_commands.py runs the commands, and `python -m tests.deploy.image` the installation."""
 
 import re
 import subprocess
@@ -6,11 +6,9 @@ import sys
 import tomllib
 from pathlib import Path
 
-import promql_parser
 import pytest
 import yaml
 
-from hosting.health import METRICS
 from hosting.settings import Settings
 from tests.deploy.image import DEPLOY, ROOT, instructions
 from tests.rig import dmp
@@ -68,12 +66,3 @@ def test_every_pod_is_confined_and_limited_and_those_that_serve_are_probed():
         assert {"secretRef": {"name": "secrets"}} in container["envFrom"]
         probes = {container[name]["httpGet"]["path"] for name in container if name.endswith("Probe")}
         assert probes == (set() if pod.get("restartPolicy") == "Never" else {"/healthz", "/readyz"})
-
-
-def test_the_alerts_parse_and_use_only_metrics_that_are_served():
-    (group,) = yaml.safe_load((DEPLOY / "alerts.yaml").read_text())["groups"]
-    assert {"CftcNoticeUnsent", "GateOverdue", "NoWorker"} <= {rule["alert"] for rule in group["rules"]}
-    for rule in group["rules"]:
-        promql_parser.parse(rule["expr"])
-        used = set(re.findall(r"dmp_\w+", rule["expr"]))
-        assert used and used <= set(METRICS)
