@@ -19,7 +19,7 @@ from store.records import Moved
 from store.topics import Topic
 from store.transaction import Transaction
 
-SECTIONS = {"assessment": "3.8", "restoration": "3.7", "pay": "3.9", "guarantee": "3.4"}
+SECTIONS = {"assessment": "3.8", "restoration": "3.7", "pay": "3.9", "guarantee": "3.4", "correction": "3.8"}
 
 
 def is_running(call: Call) -> bool:

@@ -53,9 +53,15 @@ def who_would_pay(ledger: Ledger, after: Ledger, number: str) -> tuple[Table, ..
     deposits, assessed = (added(would.bears(layer), was.bears(layer), -1) for layer in OF_MEMBERS[::-1])
     bills = [(m, pretty(deposits.get(m, 0)), pretty(assessed.get(m, 0))) for m in sorted(deposits | assessed)]
     repaid = added(repayments.cuts(ledger), repayments.cuts(after), -1)
+    called = {
+        c.member: c.amount for key, c in after.calls.items() if key not in ledger.calls and c.kind == "restoration"
+    }
+    drawn = {member: amount for member, amount in deposits.items() if amount > 0}
+    unlike = [(m, pretty(called.get(m, 0))) for m in sorted(called | drawn) if called.get(m) != drawn.get(m)]
     return (
         *gates.table("Who would pay", ("Layer", ">So far", ">Change", ">In all"), layers),
         *gates.table("Change in each member's bill", ("Member", ">From its deposit", ">Assessment"), bills),
+        *gates.table("Restorations, where they differ from what is drawn", ("Member", ">Called"), unlike),
         *gates.table("Haircuts repaid", ("Portfolio", ">Amount"), [(key, pretty(a)) for key, a in repaid.items()]),
     )
 

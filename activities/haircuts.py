@@ -284,18 +284,19 @@ class CapPayback(Motion):
 
 
 class RecordBankruptcy(Action):
-    """Record a bankruptcy event during haircuts. The day's cycle is the last, and its prices net every contract."""
+    """Record the clearinghouse's own bankruptcy during haircuts. That day's cycle is the last, and nets all."""
 
     verb = "bankruptcy"
     evidence: Text
+    debtor: Text = "the clearinghouse"
+    """Another only if counsel holds it to be the event of §3.9. A member's bankruptcy is its insolvency."""
 
     def apply(self, tx: Transaction) -> Done:
         recovery = running(tx, "haircuts")
         ran_today = any(cycle.day == day_of(tx.now) for cycle in recovery.cycles)
         days = min(max(recovery.days_held + (not ran_today), fewest_days(tx, recovery)), recovery.days)
-        tx.note("haircuts.bankruptcy", "3.9", recovery.id, f"A bankruptcy event: {self.evidence}")
-        why = (
-            "After a bankruptcy event, the last of these cycles is final: its prices are the close-out netting prices."
-        )
+        tx.note("haircuts.bankruptcy", "3.9", recovery.id, f"The bankruptcy of {self.debtor}: {self.evidence}")
+        why = f"After the bankruptcy of {self.debtor}, the last of these cycles is final: "
+        why += "its prices are the close-out netting prices."
         give_notice(tx, tx.put(recovery.but(bankruptcy=True, days=days)), why)
         return Done(message=why, id=recovery.id)

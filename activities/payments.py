@@ -6,11 +6,10 @@ from activities.calls import SECTIONS
 from activities.declaration import StandDown
 from activities.mechanisms import notices
 from activities.mechanisms.actions import Action, Done, Text
-from activities.mechanisms.motions import Motion
-from activities.upkeep import receipts
+from activities.mechanisms.undoing import Undo
+from activities.upkeep import receipts, reversals
 from playbook import calls, defaults
-from playbook.calendar import Instant, spoken
-from playbook.gates import Proposal
+from playbook.calendar import Instant
 from playbook.model import Refusal
 from playbook.money import Funds, plain
 from playbook.records import Call
@@ -91,32 +90,26 @@ class MatchPayment(Action):
         return Done(message=f"{report(tx, [credit_to(tx, payment, payable(tx, self.call))])}.", id=payment.id)
 
 
-class ReversePayment(Motion):
-    """Reverse a payment that was credited by mistake, with a second entry. It can then be matched anew."""
+class ReversePayment(Undo):
+    """Undo a payment, a recovery or a contribution that was entered by mistake. Its reference can then be used anew."""
 
     verb = "reverse-payment"
-    gate = "correction"
-    needs_second_person = True
     payment: str
-    reason: Text
+    to_call: str | None = None
+    """If the money did come, and was only credited to the wrong call: the right one."""
 
-    def proposal(self, tx: Transaction) -> Proposal:
+    def title(self, tx: Transaction) -> str:
         payment = tx.get(Payment, self.payment)
-        if payment.state == "applied":
-            raise Refusal(f"{payment.id} went to {payment.case}, which has used it. Revise the loss to correct it.")
-        if payment.state != "matched":
+        if payment.state not in ("matched", "applied"):
             raise Refusal(f"{payment.id} is {payment.state}, so there is nothing to reverse.")
-        call, amount = payable(tx, payment.call), payment.amount - payment.returned
-        fund = {"restoration": "gf_deposit", "guarantee": "guarantee"}.get(call.kind)
-        if payment.returned or amount > call.paid or (fund and tx.ledger.fund(call.member, fund) < amount):
-            raise Refusal(f"Part of {payment.id} has been used or returned since. Revise the loss to correct it.")
-        summary = f"{self.reason} {call.member} will owe {tx.money(amount)} on {call.id} again, due {spoken(call.due)}."
-        return Proposal(title=f"Reverse payment {payment.id}", summary=summary)
+        if self.to_call and payable(tx, self.to_call).id == payment.call:
+            raise Refusal(f"{payment.id} is credited to {payment.call} already.")
+        return f"Reverse payment {payment.id}" + (f", and credit it to {self.to_call}" if self.to_call else "")
 
-    def enact(self, tx: Transaction, motion: str) -> str:
+    def undo(self, tx: Transaction, motion: str) -> str:
         payment = tx.get(Payment, self.payment)
-        calls.unreceive(tx.ledger, payment.call, payment.amount)
-        tx.put(payment.but(state="reversed"))
+        case = payable(tx, payment.call).case if payment.call else payment.case
         summary = f"Payment {payment.id} of {tx.money(payment.amount)} is reversed: {self.reason}"
-        tx.note("payment.reversed", "3.8", tx.ledger.calls[payment.call].case, summary, payment=payment, motion=motion)
-        return summary
+        tx.note("payment.reversed", "3.8", case, summary, payment=payment, motion=motion)
+        after = reversals.reverse(tx, payment, motion, self.to_call or "")
+        return f"{report(tx, [after])}." if self.to_call else "The right entry can now be made under its reference."

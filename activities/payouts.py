@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Literal
 
 from pydantic import Field
@@ -12,12 +13,14 @@ from activities.mechanisms.motions import Motion
 from activities.upkeep import cash
 from activities.upkeep.cash import Arrival
 from playbook.calendar import spoken
+from playbook.cash import COLLECTS
 from playbook.gates import Proposal
-from playbook.ledger import added
+from playbook.ledger import Payout, added
 from playbook.model import Record, Refusal
 from playbook.money import Cents, Funds, plain_shares, pretty
 from playbook.portfolios import Portfolio
 from playbook.records import Shares
+from playbook.repayments import REIMBURSEMENT
 from playbook.requests import PayOut
 from playbook.tasks import Task
 from store.records import Moved, Payment, Restore
@@ -147,6 +150,25 @@ def awaited_by(tx: Transaction) -> str:
     return ""
 
 
+def of_recoveries(tx: Transaction, since: datetime) -> list[list[Payout]]:
+    """Their payouts that wait or were ordered since then, in batches, the latest first."""
+    ordered = (t for t in tx.all(Task).values() if t.state != "lapsed" and t.opened_at >= since)
+    batches = [(t.case, t.request.reason, t.request.amounts) for t in ordered if isinstance(t.request, PayOut)]
+    batches += [(each.case, each.reason, each.amounts) for each in waiting(tx)]
+    its = (
+        batch
+        for batch in reversed(batches)
+        if batch[0] in tx.ledger.recoveries and batch[1] in (COLLECTS, REIMBURSEMENT)
+    )
+    return [[Payout(case, reason, to, amount) for to, amount in amounts.items()] for case, reason, amounts in its]
+
+
+def rest_on_all(tx: Transaction) -> None:
+    """Once a payment is reversed, a payout that still waits may rest on any later one."""
+    for held in waiting(tx):
+        tx.put(held.but(version=tx.version))
+
+
 def take_back(tx: Transaction, portfolio: str, amount: Cents, why: str) -> Cents:
     """Cancel up to `amount` of the payouts to a portfolio that have not left, the latest first. Gives how much."""
     left = amount
@@ -155,7 +177,7 @@ def take_back(tx: Transaction, portfolio: str, amount: Cents, why: str) -> Cents
             rest = added(held.amounts, {portfolio: cut}, -1)
             tx.put(held.but(amounts=rest, state="waiting" if rest else "cancelled"))
             left -= cut
-    for task in reversed(list(tx.all(Task).values())):
+    for task in reversed(list(tx.all(Task).values())) if left else ():
         request = task.request
         # One that is with the clearing system, or that it failed to answer, may have left.
         unsent = task.state == "manual" and not task.problem
@@ -163,7 +185,10 @@ def take_back(tx: Transaction, portfolio: str, amount: Cents, why: str) -> Cents
             tasks.lapse(tx, task, why)
             _order(tx, task.case, request.reason, added(request.amounts, {portfolio: cut}, -1))
             left -= cut
-    return amount - left
+    if stopped := amount - left:
+        summary = f"{tx.money(stopped)} to {portfolio} is not paid out, since {why}"
+        tx.note("payout.cancelled", "3.8", "", summary, amounts=plain_shares({portfolio: stopped}))
+    return stopped
 
 
 class ConfirmCash(Motion):

@@ -10,6 +10,7 @@ import polars as pl
 from activities.mechanisms import tasks
 from activities.mechanisms.actions import Action, Done, TableInput
 from activities.mechanisms.steps import Step, Waiting, step
+from activities.mechanisms.undoing import Undo
 from activities.upkeep import doubts
 from playbook import defaults, haircuts
 from playbook.books import VARIATION
@@ -37,6 +38,13 @@ class EventCash(Record):
     customers: str
     """The digest of each customer account's amount."""
     joined: bool = False
+
+
+class MarkedFrom(Record):
+    """The prices before a day was marked, and the events' cash that joined it, for when it must be marked again."""
+
+    prices: dict[str, Decimal]
+    cash: tuple[str, ...] = ()
 
 
 def open_in_default(tx: Transaction) -> pl.DataFrame:
@@ -134,33 +142,48 @@ def take_settlement(tx: Transaction, step: Step) -> bool:
 @step
 def mark_positions(tx: Transaction, step: Step) -> None:
     """Mark the book. The move of positions in default revises their loss."""
-    settled, ledger, book = tx.get(Day, step.subject), tx.ledger, tx.book
-    recovery = ledger.open_recovery()
+    settled, recovery = tx.get(Day, step.subject), tx.ledger.open_recovery()
     in_cycle = bool(recovery and recovery.takes(settled.day))
-    variation, outside = _whole_book(tx, settled) if in_cycle else (_in_default(tx, settled), 0)
+    cash = [each for each in tx.all(EventCash).values() if in_cycle and not each.joined and each.day <= settled.day]
+    earlier = {symbol: contract.price for symbol, contract in tx.book.contracts.items()}
+    tx.put(MarkedFrom(id=settled.id, prices=earlier, cash=tuple(tx.put(each.but(joined=True)).id for each in cash)))
+    _mark(tx, step.case, settled, in_cycle)
+
+
+def _variation(tx: Transaction, settled: Day, in_cycle: bool) -> tuple[pl.DataFrame, Cents]:
+    return _whole_book(tx, settled) if in_cycle else (_in_default(tx, settled), 0)
+
+
+def _mark(tx: Transaction, record: str, settled: Day, in_cycle: bool, wrong: Day | None = None) -> None:
+    """Where the day was marked with the `wrong` figures, only the difference moves."""
+    ledger, book, recovery = tx.ledger, tx.book, tx.ledger.open_recovery()
+    variation, outside = _variation(tx, settled, in_cycle)
+    was, was_outside = _variation(tx, wrong, in_cycle) if wrong else (variation.clear(), 0)
+    moves = added(haircuts.by_portfolio(variation), haircuts.by_portfolio(was), -1)
     if recovery and in_cycle:
-        ledger.amend(recovery.id, odd_cents=recovery.odd_cents + int(variation["amount"].sum()) + outside)
+        ledger.amend(recovery.id, odd_cents=recovery.odd_cents + sum(moves.values()) + outside - was_outside)
     before = {case.id: case.loss.total + case.gap.total for case in ledger.cases.values()}
-    others = haircuts.mark(ledger, settled.day, haircuts.by_portfolio(variation))
+    others = haircuts.mark(ledger, settled.day, moves)
     contracts = {s: c.but(price=settled.prices.get(s, c.price)) for s, c in book.contracts.items()}
     tx.put(book.but(contracts=contracts, priced_on=settled.day))
-    tx.note("day.marked", "3.9" if in_cycle else "3.5", step.case, f"The book is marked for {settled.day}", day=settled)
+    tx.note("day.marked", "3.9" if in_cycle else "3.5", record, f"The book is marked for {settled.day}", day=settled)
     for case in ledger.cases.values():
         if move := case.loss.total + case.gap.total - before[case.id]:
             summary = f"Its open positions {'lost' if move > 0 else 'gained'} {tx.money(abs(move))} on {settled.day}"
             tx.note("loss.marked", "3.5", case.id, summary, amount=plain(move))
-    if in_cycle:
-        accounts = variation.filter(pl.col("origin") == "customer")
-        for cash in [each for each in tx.all(EventCash).values() if not each.joined and each.day <= settled.day]:
-            others = added(others, tx.put(cash.but(joined=True)).gains)
-            both = pl.concat(
-                [each.select(VARIATION.names()).cast(VARIATION) for each in (accounts, tx.frame(cash.customers))]
-            )
-            accounts = both.group_by(ACCOUNT, maintain_order=True).agg(pl.col("amount").sum())
-        customers = tx.snapshot(accounts.filter(pl.col("amount") > 0))
-        tx.put(settled.but(state="in-cycle", gains=others, outside=outside, customers=customers))
-    else:
+    if not in_cycle:
         tx.put(settled.but(state="settled"))
+        return
+    accounts = variation.filter(pl.col("origin") == "customer")
+    for cash in (tx.get(EventCash, key) for key in tx.get(MarkedFrom, settled.id).cash):
+        others = added(others, {} if wrong else cash.gains)
+        both = pl.concat(
+            [each.select(VARIATION.names()).cast(VARIATION) for each in (accounts, tx.frame(cash.customers))]
+        )
+        accounts = both.group_by(ACCOUNT, maintain_order=True).agg(pl.col("amount").sum())
+    customers = tx.snapshot(accounts.filter(pl.col("amount") > 0))
+    gains_of_day = added(wrong.gains, others) if wrong else others
+    tx.put(settled.but(state="in-cycle", gains=gains_of_day, outside=outside, customers=customers))
 
 
 def _per_lot(tx: Transaction, prices: Mapping[str, Decimal]) -> dict[str, Fraction]:
@@ -194,12 +217,16 @@ def _whole_book(tx: Transaction, settled: Day) -> tuple[pl.DataFrame, Cents]:
     return inside, int(beyond["amount"].sum())
 
 
-def _record(tx: Transaction, day: date, prices: Mapping[str, Decimal], variation: Source | None) -> Day:
+def _record(
+    tx: Transaction, day: date, prices: Mapping[str, Decimal], variation: Source | None, anew: bool = False
+) -> Day:
     days, book = tx.all(Day), tx.book
     if tx.ledger.terminated:
         raise Refusal("Every contract has been terminated, so nothing is left to settle (§3.10).")
-    if day.isoformat() in days:
-        raise Refusal(f"The settlement of {day} is recorded already. A day cannot be repeated.")
+    if day.isoformat() in days and not anew:
+        raise Refusal(
+            f"The settlement of {day} is recorded already, and cannot be repeated. See `dmp entry undo prices`."
+        )
     if not tx.ledger.calendar.is_business_day(day) or day > day_of(tx.now):
         raise Refusal(f"{day} is no Business Day, or has not come yet.")
     if later := [each.day for each in days.values() if each.day > day and each.state != "recorded"]:
@@ -255,3 +282,37 @@ class RecordSettlement(Action):
             if task.is_open and task.request == FetchSettlement(day=self.day):
                 tasks.finish(tx, task, "Recorded by an operator")
         return Done(message=f"The settlement of {self.day} is recorded.", id=self.day.isoformat())
+
+
+class CorrectSettlement(Undo):
+    """Replace a day's prices or variation that were recorded wrongly, before its haircut cycle is fixed."""
+
+    verb = "correct-settlement"
+    day: date
+    prices: TableInput | None = None
+    """All of that day's, as they should have been."""
+    variation: TableInput | None = None
+    unchanged: bool = False
+    """Nothing moved that day."""
+
+    def title(self, tx: Transaction) -> str:
+        if not (wrong := tx.all(Day).get(self.day.isoformat())):
+            raise Refusal(f"No settlement is recorded for {self.day}.")
+        if self.unchanged == bool(self.prices or self.variation):
+            raise Refusal("Give the day's right prices or variation, or else say that it is unchanged.")
+        if any(cycle.day == self.day for each in tx.ledger.recoveries.values() for cycle in each.cycles):
+            raise Refusal(f"The cycle of {self.day} is fixed. The next day's prices take up the difference.")
+        if wrong.state != "recorded" and (wrong.id not in tx.all(MarkedFrom) or priced_on(tx) != self.day):
+            raise Refusal(f"The books have moved on from {self.day}. The next day's prices take up the difference.")
+        return f"Correct the settlement of {self.day}"
+
+    def undo(self, tx: Transaction, motion: str) -> str:
+        wrong, book = tx.get(Day, self.day.isoformat()), tx.book
+        if wrong.state != "recorded":
+            earlier = tx.get(MarkedFrom, wrong.id).prices
+            back = {s: c.but(price=earlier[s]) for s, c in book.contracts.items() if s in wrong.prices}
+            tx.put(book.but(contracts=book.contracts | back))
+        right = _record(tx, self.day, read_prices(self.prices) if self.prices else {}, self.variation, anew=True)
+        if wrong.state != "recorded":
+            _mark(tx, motion, right, wrong.state == "in-cycle", wrong)
+        return ""

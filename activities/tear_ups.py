@@ -126,7 +126,7 @@ def tear_up_partially(tx: Transaction, step: Step) -> bool:
         )
 
     basis = f"{terms} {tx.book.positions} {list(in_default)}"
-    gate = gates.ask(tx, step, "partial-tear-up", proposal, basis=basis, topics=[Topic.LEDGER])
+    gate = gates.ask(tx, step, "partial-tear-up", proposal, basis=basis, topics=[Topic.LEDGER], basis_is_all=True)
     if not gate.approved:
         return False
     changes = tx.frame(gate.proposal.attachment)
@@ -168,7 +168,9 @@ def approve_full_tear_up(tx: Transaction, step: Step) -> bool:
             tables=_who_loses(tx.positions.filter(~pl.col("collateralized"))),
         )
 
-    return gates.ask(tx, step, "full-tear-up", proposal, topics=[Topic.LEDGER]).approved
+    days = len(recovery.cycles), haircuts.days_left(tx.ledger, recovery)
+    basis = f"{tx.book.positions} {balance(tx, recovery.id)} {days}"
+    return gates.ask(tx, step, "full-tear-up", proposal, basis=basis, topics=[Topic.LEDGER], basis_is_all=True).approved
 
 
 @step

@@ -11,7 +11,8 @@ from playbook.money import Cents
 from playbook.portfolios import Portfolio
 from playbook.records import Call
 
-Kind = Literal["assessment", "restoration", "pay", "guarantee"]
+Kind = Literal["assessment", "restoration", "pay", "guarantee", "correction"]
+"""A correction calls back what was paid out on an entry that is undone."""
 
 
 def due_at(calendar: Calendar, kind: Kind, notice: datetime) -> datetime:

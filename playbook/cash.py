@@ -34,7 +34,7 @@ def _awaited(ledger: Ledger) -> tuple[Cents, Cents]:
     for call in calls.receivables(ledger):
         debts_of[call.kind] += call.outstanding
     unmet = (min(-ledger.balance(suspense(case.id)), owed_to_cycles(case)) for case in ledger.cases.values())
-    return debts_of["assessment"], debts_of["pay"] + sum(max(amount, 0) for amount in unmet)
+    return debts_of["assessment"], debts_of["pay"] + debts_of["correction"] + sum(max(amount, 0) for amount in unmet)
 
 
 def _cash(ledger: Ledger, waiting: list[Payable]) -> tuple[dict[str, Cents], Cents, Cents]:
@@ -52,6 +52,12 @@ def _cash(ledger: Ledger, waiting: list[Payable]) -> tuple[dict[str, Cents], Cen
     in_cycles = sum(max(amount, 0) for amount in means.values()) + liquidity - pays
     limits = {number: max(amount, 0) + liquidity for number, amount in means.items()}
     return limits, in_cycles - assessments, set_aside.total() + min(in_cycles, 0)
+
+
+def lacking(ledger: Ledger) -> Cents:
+    """What must still arrive before recoveries can pay a cent more."""
+    waiting = [each for each in ledger.payables.values() if each.amounts and not each.in_hand]
+    return max(-_cash(ledger, waiting)[1], 0)
 
 
 def pay(ledger: Ledger) -> None:

@@ -173,7 +173,7 @@ class Call(Record):
     """A demand for money. Its id is the payment's reference."""
 
     case: str
-    kind: Literal["assessment", "restoration", "pay", "guarantee"]
+    kind: Literal["assessment", "restoration", "pay", "guarantee", "correction"]
     member: str
     origin: Origin = "house"
     amount: Money
@@ -200,7 +200,7 @@ class Call(Record):
     @property
     def is_debt(self) -> bool:
         """Whether it was counted as money where it was levied."""
-        return self.kind in ("assessment", "pay")
+        return self.kind in ("assessment", "pay", "correction")
 
     @property
     def state(self) -> str:

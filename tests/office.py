@@ -231,7 +231,10 @@ class Office:
         return {call.member: call for call in its if call.outstanding}
 
     def owed(self, kind):
-        return {member: call.outstanding / 100 for member, call in self.calls(kind).items()}
+        sums = Counter()
+        for call in self.read(lambda tx: list(tx.ledger.calls.values())):
+            sums[call.member] += call.outstanding if call.kind == kind else 0
+        return {member: amount / 100 for member, amount in (+sums).items()}
 
     def task(self, action):
         return self.read(lambda tx: next((t for t in tx.all(Task).values() if t.is_open and t.action == action), None))

@@ -49,10 +49,17 @@ def ask(
     excluded: Iterable[str] = (),
     topics: Iterable[AnyTopic] = (),
     rules_of: str = "",
+    basis_is_all: bool = False,
     due: datetime | None = None,
 ) -> Gate:
-    """Give the decided gate, or wait for it. If the proposal would now read otherwise, it is asked anew."""
-    gate, old, text = asked(tx, step), None, proposal()
+    """Give the decided gate, or wait for it. If the proposal would now read otherwise, it is asked anew.
+
+    With `basis_is_all`, a proposal that is dear to work out is taken to stand while `basis` does.
+    """
+    gate, old = asked(tx, step), None
+    if gate and basis_is_all and gate.basis == basis:
+        return _decided(tx, gate, topics)
+    text = proposal()
     figures = digest(text)
     if gate and not _still_reads(gate, text, figures, basis):
         _withdraw(tx, gate, "its figures have changed")
@@ -82,6 +89,10 @@ def ask(
             due=due or tx.now + tx.realm.policy.response_time(name),
         )
         _open(tx, gate)
+    return _decided(tx, gate, topics)
+
+
+def _decided(tx: Transaction, gate: Gate, topics: Iterable[AnyTopic]) -> Gate:
     if gate.state == "open":
         until = reminders.chase(tx, gate, gate.proposal.title, gate.quorum.section, tx.electorate.awaited(gate))
         raise Waiting(OfRecord(gate.id), *topics, until=until)

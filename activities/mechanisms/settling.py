@@ -1,6 +1,6 @@
 """The last thing that any change does to the ledger, whichever door it came through."""
 
-from playbook import funds
+from playbook import funds, undoing
 from playbook.members import Member
 from playbook.records import Call, Case, Payable, Recovery
 from playbook.released.ledger import copy_collects
@@ -12,5 +12,6 @@ _BEARING = (Case, Call, Recovery, Payable, Member)
 def settle(tx: Transaction) -> None:
     """Bring each default into line with its debt, and pay what has its cash. Running it again changes nothing."""
     if "ledger" in vars(tx) and (tx.ledger.postings or any(tx.changes(kind) for kind in _BEARING)):
+        undoing.set_off_corrections(tx.ledger)
         funds.keep_in_line(tx.ledger)
         copy_collects(tx.ledger)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from activities import haircuts, resolution
 from activities.funds import RANK_NAMES
 from activities.mechanisms import notices
+from activities.upkeep import reversals
 from playbook.money import Cents, plain, plain_shares
 from playbook.portfolios import Portfolio
 from playbook.records import SHARED_LAYERS, Call, Case, Payable, Period, Rank, Recovery, added
@@ -23,6 +24,7 @@ def tell(tx: Transaction) -> None:
     for was, recovery in tx.changes(Recovery):
         _note_haircuts_repaid(tx, was or recovery, recovery)
     _note_payables(tx)
+    reversals.remember_repayments(tx)
     if cases or called:
         resolution.tell_claims(tx)
 
@@ -53,7 +55,8 @@ def _note_bearers(tx: Transaction, before: Case, case: Case) -> None:
             event, word = ("funds.drawn", "applied") if change > 0 else ("funds.returned", "paid back")
             _note(tx, event, case, rank, f"{name}: {tx.money(abs(change))} {word}", drawn)
         if otherwise:
-            _note(tx, "funds.repaid", case, rank, f"{name}: {tx.money(-sum(otherwise.values()))} repaid", otherwise)
+            word = "repaid" if (back := -sum(otherwise.values())) >= 0 else "borne again, on an entry that is undone"
+            _note(tx, "funds.repaid", case, rank, f"{name}: {tx.money(abs(back))} {word}", otherwise)
 
 
 def _note(tx: Transaction, event: str, case: Case, rank: Rank, summary: str, change: dict[str, Cents]) -> None:

@@ -33,7 +33,9 @@ def _of_defaults(tx: Transaction) -> None:
     for before, case in tx.changes(Case):
         if not before or (before.status, before.dmc_requested) != (case.status, case.dmc_requested):
             tx.news[case.id].add(Topic.STATUS)
-        if before and (before.revision, before.surplus_wanted) != (case.revision, case.surplus_wanted):
+        if before and any(
+            getattr(before, name) != getattr(case, name) for name in ("revision", "surplus_wanted", "gap")
+        ):
             tx.news[case.id].add(Topic.LOSS)
     for _, period in tx.changes(Period):
         if not period.closed:

@@ -8,6 +8,7 @@ import polars as pl
 from pydantic import Field
 
 from activities.mechanisms.actions import Action, Done, TableInput, Text
+from activities.mechanisms.undoing import Undo
 from activities.upkeep import doubts
 from playbook.books import Books
 from playbook.contracts import Contract
@@ -20,6 +21,7 @@ from playbook.policy import Policy
 from playbook.positions import as_changes, changed
 from playbook.products.terms import Terms, checked
 from playbook.records import OWN_LAYERS
+from playbook.undoing import assess_after_all
 from playbook.waterfall import CLEARINGHOUSE
 from store import founding
 from store.files.books import read_books
@@ -163,6 +165,23 @@ class LoadBooks(Action):
 
     def apply(self, tx: Transaction) -> Done:
         return load(tx, self.books(tx), tx.book.terms, self.as_given, self.prices_of)
+
+
+class UndoInsolvency(Undo):
+    """Undo an insolvency that was marked by mistake. The member takes the share of assessments that it was spared."""
+
+    verb = "undo-insolvency"
+    member: str
+
+    def title(self, tx: Transaction) -> str:
+        if not tx.ledger.member(self.member).insolvent:
+            raise Refusal(f"{self.member} is not marked insolvent.")
+        return f"Undo the insolvency of {self.member}"
+
+    def undo(self, tx: Transaction, motion: str) -> str:
+        MarkInsolvent(member=self.member, evidence=self.reason, insolvent=False).apply(tx)
+        assess_after_all(tx.ledger, self.member)
+        return ""
 
 
 class MarkInsolvent(Action):

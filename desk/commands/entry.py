@@ -1,9 +1,9 @@
 """dmp entry: what waits for a second person, and undoing what was entered."""
 
-from activities import payments
+from activities import payments, settlement
 from activities.close_out import corrections
 from activities.mechanisms import motions
-from activities.upkeep import calendar
+from activities.upkeep import books, calendar
 from desk.action_command import offer
 from desk.session import HomeOption, reading
 from desk.terminal import Everything, Json, group, print_json, table
@@ -38,3 +38,5 @@ offer(undo, "payment", payments.ReversePayment, "payment")
 offer(undo, "fill", corrections.UndoFill, "trade")
 offer(undo, "outage", calendar.UndoOutage)
 offer(undo, "closure", calendar.UndoClosure, "day")
+offer(undo, "insolvency", books.UndoInsolvency, "member")
+offer(undo, "prices", settlement.CorrectSettlement, "day")

@@ -166,8 +166,6 @@ def test_a_recovery_counts_once_under_its_reference(tx):
         do(tx, "recover", case="D-0001", amount="1250", reference="ESTATE-1")
     with pytest.raises(Refusal, match="77 is applied already, to D-0001"):
         do(tx, "match-payment", payment="77", call="C-000001")
-    with pytest.raises(Refusal, match="77 went to D-0001, which has used it"):
-        do(tx, "reverse-payment", payment="77", reason="A mistake")
     assert tx.ledger.cases["D-0001"].repaid == {
         "survivors_gf": {"ALFA": 400_00, "BRVO": 500_00, "CHRL": 300_00, "ECHO": 50_00}
     }

@@ -1,0 +1,74 @@
+"""Reversing money that was entered by mistake: on a call, as a recovery or as a contribution."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+
+from activities import payouts
+from activities.mechanisms.settling import settle
+from playbook import calls, cash, laws
+from playbook.model import Refusal
+from playbook.money import Cents, plain
+from playbook.records import Case, Recovery
+from playbook.undoing import Repayment, Undoing, repayments_in
+from store.records import Payment
+from store.transaction import Transaction
+
+
+def remember_repayments(tx: Transaction) -> None:
+    """So that an undoing can take back from each party exactly what it got."""
+    recoveries = [(was, now) for was, now in tx.changes(Recovery) if was]
+    for before, case in tx.changes(Case):
+        for each in (
+            repayments_in(before, case, recoveries, tx.ledger.postings) if before and before.borne != case.borne else ()
+        ):
+            tx.put(each.but(id=tx.number(Repayment, "B", 6)))
+            recoveries = [both for both in recoveries if both[0].id != each.recovery]
+
+
+def reverse(tx: Transaction, payment: Payment, motion: str, to_call: str = "") -> Payment:
+    """With `to_call` the money stays, and pays that call."""
+    ledger, lacked = tx.ledger, cash.lacking(tx.ledger)
+    unsent = partial(payouts.take_back, tx, why=f"payment {payment.id} is reversed")
+    undoing = Undoing(ledger, motion, tx.all(Repayment), unsent)
+    if payment.call:
+        undoing.payment(payment.call, payment.amount, payment.returned)
+    elif payment.case in ledger.recoveries:
+        undoing.contribution(payment.case, _entered(tx, payment, "haircuts.contribution")["member"], payment.amount)
+    elif _entered(tx, payment, "claim.recovered")["from_estate"]:
+        raise Refusal(f"{payment.id} brought no money in: it moved what was held already. Revise the loss instead.")
+    else:
+        undoing.recovery(payment.case, payment.amount, dict(_paid_by_recoveries(tx, ledger.cases[payment.case])))
+    if to_call:
+        returned = calls.receive(ledger, to_call, payment.amount, payment.value_time)
+        payment = payment.but(state="matched", call=to_call, case="", returned=returned)
+    else:
+        payment = payment.but(state="reversed", returned=0)
+    undoing.payouts(max(cash.lacking(ledger) - lacked, 0), payouts.of_recoveries(tx, since=payment.value_time))
+    undoing.make_calls()
+    payouts.rest_on_all(tx)
+    settle(tx)
+    try:
+        laws.check(ledger)
+    except ArithmeticError as breach:
+        raise Refusal(
+            f"{payment.id} cannot be reversed as things stand. {breach} Undo what came after it first."
+        ) from None
+    return tx.put(payment)
+
+
+def _entered(tx: Transaction, payment: Payment, event: str) -> dict[str, str]:
+    """The action that applied it, which may have named it by any of its references."""
+    names = {name.casefold() for name in (payment.id, *payment.bank_references)}
+    actions = [entry.data["action"] for entry in tx.journal(case=payment.case) if entry.event == event]
+    alike = [each for each in actions if isinstance(each, dict) and each["amount"] == plain(payment.amount)]
+    named = [each for each in alike if str(each["reference"]).casefold() in names]
+    return {name: str(value or "") for name, value in (named or alike)[-1].items()}
+
+
+def _paid_by_recoveries(tx: Transaction, case: Case) -> Iterator[tuple[str, Cents]]:
+    by_hand: Counter[str] = Counter()
+    for payment in tx.all(Payment).values():
+        by_hand[payment.call] += payment.amount - payment.returned if payment.state == "matched" else 0
+    its = (call for call in tx.ledger.calls.values() if (call.member, call.kind) == (case.member, "restoration"))
+    return ((call.id, call.paid - by_hand[call.id]) for call in reversed(list(its)))

@@ -1,0 +1,263 @@
+"""Taking money out of the ledger that never came, or came for something else, with all that it has done since."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from pydantic import Field
+
+from playbook import calls, cash, debts, funds, repayments
+from playbook.edition import SharedLayer
+from playbook.ledger import BANK, OWED, WITHHELD, Ledger, Payout, Posting, account, suspense
+from playbook.model import Record
+from playbook.money import Cents, pro_rata
+from playbook.portfolios import Portfolio
+from playbook.records import SHARED_LAYERS, Case, Fund, Recovery, Shares, added
+from playbook.waterfall import CLEARINGHOUSE
+
+
+class Repayment(Record):
+    """What one transaction gave back on one layer or one haircut day, as far as it has not been taken again."""
+
+    case: str
+    shares: Shares
+    layer: SharedLayer | None = None
+    recovery: str = ""
+    day: int = 0
+    refilled: Shares = Field(default_factory=dict)
+    """The part that went into deposits. The rest was for cash."""
+
+
+def repayments_in(
+    before: Case, case: Case, recoveries: Iterable[tuple[Recovery, Recovery]], postings: Iterable[Posting]
+) -> list[Repayment]:
+    """In the order in which they were made, and without their ids."""
+
+    def fallen(was: Mapping[str, Cents], now: Mapping[str, Cents]) -> dict[str, Cents]:
+        return {party: amount for party, amount in added(was, now, -1).items() if amount > 0}
+
+    made = []
+    for was, now in recoveries:
+        if now.id in fallen(before.bears("recovery"), case.bears("recovery")):
+            days = reversed(list(enumerate(zip(was.tranches, now.tranches, strict=False))))
+            made += [Repayment(id="", case=case.id, shares=fallen(*both), recovery=now.id, day=n) for n, both in days]
+    refills: Counter[str] = Counter()
+    for source, target, amount in postings:
+        refills[target] += amount if source == suspense(case.id) else 0
+    for layer in reversed(SHARED_LAYERS):
+        shares = fallen(before.bears(layer), case.bears(layer))
+        refilled = {m: min(s, refills[account(m, "gf_deposit")]) for m, s in shares.items() if layer == "survivors_gf"}
+        made.append(Repayment(id="", case=case.id, shares=shares, layer=layer, refilled=added({}, refilled)))
+    return [each for each in made if each.shares]
+
+
+@dataclass(frozen=True)
+class Undoing:
+    ledger: Ledger
+    motion: str
+    """Under which the calls are made."""
+    repayments: dict[str, Repayment]
+    cancel_unsent: Callable[[str, Cents], Cents]
+    """Cancels up to so much of a portfolio's payouts that have not left, and gives how much that was."""
+    _to_call: Counter[str] = field(default_factory=Counter)
+
+    def payment(self, reference: str, amount: Cents, returned: Cents) -> None:
+        """A payment on a call, of which `returned` was sent back as overpaid."""
+        call = self.ledger.calls[reference]
+        # What is no longer on the call went back when the loss fell.
+        kept = min(amount - returned, call.paid)
+        if call.kind == "guarantee":
+            excess = amount - kept - self._stop(Portfolio(call.member, "guarantor").key, amount - kept, BANK)
+            self._withdraw(call.member, "guarantee", kept, lambda: calls.unreceive(self.ledger, call.id, kept))
+            self._withdraw(call.member, "guarantee", excess)
+            calls.levy(self.ledger, call.case, "guarantee", {call.member: excess} if excess else {})
+            return
+        self._reclaim(Portfolio(call.member, call.origin).key, amount - kept, BANK)
+        if call.is_debt:
+            calls.unreceive(self.ledger, call.id, kept)
+        else:
+            self._withdraw(call.member, "gf_deposit", kept, lambda: calls.unreceive(self.ledger, call.id, kept))
+
+    def recovery(self, number: str, amount: Cents, restorations: Mapping[str, Cents]) -> None:
+        """`restorations` is what recoveries have paid on each of the defaulter's calls, having nothing else to pay."""
+        case = self.ledger.cases[number]
+        spare = amount - self.ledger.fund(case.member, "estate") - case.bears("estate").get(case.member, 0)
+        for reference, paid in restorations.items():
+            if (part := min(spare, paid)) > 0:
+                self.payment(reference, part, 0)
+                spare, amount = spare - part, amount - part
+        self._withdraw(case.member, "estate", amount)
+
+    def contribution(self, number: str, member: str, amount: Cents) -> None:
+        ledger, here, key = self.ledger, suspense(number), Portfolio(member, "voluntary").key
+        recovery, left = ledger.recoveries[number], amount
+        tranches = list(recovery.tranches)
+        for day in reversed(range(len(tranches))):
+            cut = min(left, tranches[day].get(key, 0))
+            tranches[day], left = added(tranches[day], {key: cut}, -1), left - cut
+        voluntary = added(recovery.voluntary, {member: min(amount, recovery.voluntary.get(member, 0))}, -1)
+        reimbursed = added(recovery.reimbursed, {member: left}, -1)
+        self._reclaim(Portfolio(member).key, left, here)
+        ledger.post(here, BANK, amount)
+        # With no cycle left to take it, what is uncovered again goes to the deciding body.
+        undecided = recovery.undecided or (ledger.balance(here) < 0 and not recovery.is_cutting)
+        ledger.amend(number, tranches=tuple(tranches), voluntary=voluntary, reimbursed=reimbursed, undecided=undecided)
+
+    def payouts(self, amount: Cents, made: Iterable[list[Payout]]) -> None:
+        """Take back so much of what recoveries paid without the cash, from the latest. It is owed again."""
+        for batch in made:
+            sums = {each.portfolio: each.amount for each in batch}
+            shares = pro_rata(amount, sums, sums)
+            here, amount = suspense(batch[0].case), amount - sum(shares.values())
+            for key, share in shares.items():
+                self.ledger.post(BANK, here, stopped := self.cancel_unsent(key, share))
+                self._call(key, share - stopped, here)
+            self.ledger.owe(here, shares, batch[0].case, batch[0].reason)
+
+    def _withdraw(self, member: str, fund: Fund, amount: Cents, take: Callable[[], None] | None = None) -> None:
+        """Take money out of a fund. What its own default used is borne anew, and what another used is called."""
+        ledger, name, used = self.ledger, account(member, fund), {}
+        for case in reversed([each for each in ledger.defaults() if each.member == member]):
+            if (part := min(amount - ledger.balance(name), case.bears(fund).get(member, 0))) > 0:
+                ledger.post(suspense(case.id), name, part)
+                ledger.shift(case.id, fund, {member: -part})
+                used[case.id] = part
+        self._call(Portfolio(member).key, max(amount - ledger.balance(name), 0), name)
+        if take:
+            take()
+        else:
+            ledger.post(name, BANK, amount)
+        for number, part in used.items():
+            case = ledger.cases[number]
+            self._bear_anew(number, min(part, debts.reckon(ledger, case).rest - debts.borne_by_others(case)))
+
+    def _bear_anew(self, number: str, amount: Cents) -> None:
+        """Those who were repaid last bear it again first. The waterfall takes what is left, through its gate."""
+        ledger, taken = self.ledger, []
+        for each in reversed([each for each in self.repayments.values() if each.case == number]):
+            if amount > 0 and (shares := pro_rata(amount, each.shares, self._limits(each))):
+                rest = added(each.shares, shares, -1)
+                refilled = {member: min(part, rest.get(member, 0)) for member, part in each.refilled.items()}
+                self.repayments[each.id] = each.but(shares=rest, refilled=added({}, refilled))
+                taken.append((each, shares, self._shift(each, shares)))
+                amount -= sum(shares.values())
+        for each, shares, cancelled in reversed(taken):
+            self._collect(each, shares, cancelled)
+        if amount > 0:
+            case = ledger.cases[number]
+            repaid = added(case.drawn("recovery"), case.bears("recovery"), -1)
+            undrawn = pro_rata(amount, repaid, repaid)
+            ledger.shift(number, "recovery", {}, added({}, undrawn, -1))
+            ledger.update(number, revision=case.revision + 1, revised_by="")
+
+    def _limits(self, repayment: Repayment) -> dict[str, Cents]:
+        """A later rise may have taken a layer again. Whoever has left the waterfall since still had the money."""
+        case, layer = self.ledger.cases[repayment.case], repayment.layer
+        if not layer:
+            return dict(repayment.shares)
+        room = funds.room(self.ledger, case)[layer] if layer != "survivors_gf" else {}
+        times = self.ledger.edition(case).assessments.per_default if layer == "assessments" else 1
+        caps = {
+            party: times * case.requirements.get(party, 0) - case.bears(layer).get(party, 0)
+            for party in repayment.shares
+        }
+        return {party: min(share, room.get(party, caps[party])) for party, share in repayment.shares.items()}
+
+    def _shift(self, repayment: Repayment, shares: dict[str, Cents]) -> dict[str, Cents]:
+        """Put them back on the list of who bears. Gives the part that was never paid, only no longer called."""
+        ledger, case = self.ledger, self.ledger.cases[repayment.case]
+        if layer := repayment.layer:
+            beyond = added(added(case.bears(layer), shares), case.drawn(layer), -1)
+            cancelled = {
+                party: min(amount, shares[party]) for party, amount in beyond.items() if amount > 0 and party in shares
+            }
+            ledger.shift(case.id, layer, shares, cancelled)
+            return cancelled
+        recovery = ledger.recoveries[repayment.recovery]
+        tranches, reimbursed = list(recovery.tranches), recovery.reimbursed
+        tranches[repayment.day] = added(tranches[repayment.day], shares)
+        for key, share in shares.items():
+            reimbursed = added(reimbursed, {Portfolio.parse(key).member: share}, -1)
+        ledger.amend(recovery.id, tranches=tuple(tranches), reimbursed=reimbursed)
+        ledger.shift(case.id, "recovery", {recovery.id: sum(shares.values())}, {})
+        ledger.update(case.id, spent=True)
+        return {}
+
+    def _collect(self, repayment: Repayment, shares: dict[str, Cents], cancelled: dict[str, Cents]) -> None:
+        ledger, case, layer = self.ledger, self.ledger.cases[repayment.case], repayment.layer
+        here, survivors = suspense(case.id), {} if ledger.terminated else ledger.survivors()
+        owner = case.id if case.status == "declared" else self.motion
+        if layer == "assessments" and owner == case.id:
+            cancelled = {member: amount for member, amount in cancelled.items() if member in survivors}
+            calls.levy(ledger, case.id, "assessment", cancelled)
+            shares = added(shares, cancelled, -1)
+        for party, share in shares.items():
+            if party == CLEARINGHOUSE and layer:
+                ledger.post(account(party, layer), here, share)
+                continue
+            member, purse = Portfolio.parse(party)
+            key = Portfolio(member, "customer" if purse == "customer" else "house").key
+            in_deposit = repayment.refilled.get(member, 0) - self.repayments[repayment.id].refilled.get(member, 0)
+            drawn = min(in_deposit, ledger.fund(member, "gf_deposit")) if member in survivors else 0
+            ledger.post(account(member, "gf_deposit"), here, drawn)
+            self._reclaim(key, share - drawn, here)
+        if layer == "survivors_gf":
+            calls.call_restorations(ledger, owner, [member for member in shares if member in survivors])
+
+    def _reclaim(self, key: str, amount: Cents, into: str) -> None:
+        self._call(key, amount - self._stop(key, amount, into), into)
+
+    def _stop(self, key: str, amount: Cents, into: str) -> Cents:
+        """Keep back what is owed to a portfolio, or was paid out and has not left. Gives how much that was."""
+        kept = _keep_back(self.ledger, key, amount, into)
+        self.ledger.post(BANK, into, stopped := self.cancel_unsent(key, amount - kept))
+        return kept + stopped
+
+    def _call(self, key: str, amount: Cents, into: str) -> None:
+        self.ledger.post(suspense(self.motion), into, amount)
+        self._to_call[key] += amount
+
+    def make_calls(self) -> None:
+        """One on each portfolio, for all that is to come back from it."""
+        ledger = self.ledger
+        for call in calls.levy(ledger, self.motion, "correction", added({}, self._to_call)):
+            if (case := ledger.default_of(call.member)) and call.origin in case.origins:
+                calls.join(ledger, call, case.id)
+        self._to_call.clear()
+
+
+def _keep_back(ledger: Ledger, key: str, most: Cents, into: str) -> Cents:
+    left = most
+    for payable in reversed(list(ledger.payables.values())):
+        if cut := min(left, payable.amounts.get(key, 0)):
+            ledger.payables[payable.id] = payable.but(amounts=added(payable.amounts, {key: cut}, -1))
+            ledger.post(WITHHELD if payable.in_hand else OWED, into, cut)
+            left -= cut
+    return most - left
+
+
+def set_off_corrections(ledger: Ledger) -> None:
+    """Once the cash for a payout that was called back has come after all, its recipient keeps it and is not called."""
+
+    def set_off(on: Ledger) -> None:
+        for call in corrections:
+            kept = _keep_back(on, Portfolio(call.member, call.origin).key, call.outstanding, suspense(call.id))
+            on.calls[call.id] = call.but(waived=call.waived + kept) if kept else call
+
+    if corrections := [call for call in calls.receivables(ledger) if call.kind == "correction" and not call.joined]:
+        set_off(draft := ledger.draft())
+        if not cash.lacking(draft):
+            set_off(ledger)
+
+
+def assess_after_all(ledger: Ledger, member: str) -> None:
+    """A member that was wrongly left out as insolvent takes its share of each open default off the others."""
+    for case in (ledger.cases[each.id] for each in ledger.defaults() if each.status == "declared"):
+        room, bears = funds.room(ledger, case).get("assessments", {}), case.bears("assessments")
+        beyond = sum(max(stake, 0) for stake in case.bears("recovery").values())
+        caps = {party: room.get(party, 0) + bears.get(party, 0) for party in room | bears}
+        fair = pro_rata(sum(bears.values()) + beyond, {party: case.requirements[party] for party in caps}, caps)
+        if (more := fair.get(member, 0) - bears.get(member, 0)) > 0:
+            calls.levy(ledger, case.id, "assessment", {member: more})
+            repayments.give_back(ledger, case.id, more, revised=True)
+            ledger.shift(case.id, "assessments", {member: more})
