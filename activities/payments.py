@@ -11,8 +11,9 @@ from activities.upkeep import receipts, reversals
 from playbook import calls, defaults
 from playbook.calendar import Instant
 from playbook.model import Refusal
-from playbook.money import Funds, plain
+from playbook.money import Funds, plain, pretty
 from playbook.records import Call
+from store.bank import Debit
 from store.records import Payment
 from store.transaction import Transaction
 
@@ -27,8 +28,9 @@ def payable(tx: Transaction, reference: str) -> Call:
 
 
 def credit_to(tx: Transaction, payment: Payment, call: Call) -> Payment:
+    receipts.check_not_taken_back(payment)
     returned = calls.receive(tx.ledger, call.id, payment.amount, payment.value_time)
-    return tx.put(payment.but(state="matched", call=call.id, returned=returned, why_unmatched=""))
+    return tx.put(payment.but(state="matched", call=call.id, case="", returned=returned, why_unmatched=""))
 
 
 def report(tx: Transaction, payments: Sequence[Payment]) -> str:
@@ -90,6 +92,23 @@ class MatchPayment(Action):
         return Done(message=f"{report(tx, [credit_to(tx, payment, payable(tx, self.call))])}.", id=payment.id)
 
 
+class DismissCredit(Action):
+    """Take a credit that pays no call, such as interest, off the list. It can still be matched later."""
+
+    verb = "dismiss-credit"
+    payment: str
+    reason: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        payment = tx.get(Payment, self.payment)
+        if payment.state != "unmatched":
+            raise Refusal(f"{payment.id} is {payment.state}. Only a credit that is left to match can be dismissed.")
+        tx.put(payment.but(state="dismissed", why_unmatched=self.reason))
+        summary = f"The credit {payment.id} of {pretty(payment.amount)} is dismissed: {self.reason}"
+        tx.note("payment.dismissed", "3.8", "", summary, payments=[payment.id])
+        return Done(message=summary, id=payment.id)
+
+
 class ReversePayment(Undo):
     """Undo a payment, a recovery or a contribution that was entered by mistake. Its reference can then be used anew."""
 
@@ -102,9 +121,15 @@ class ReversePayment(Undo):
         payment = tx.get(Payment, self.payment)
         if payment.state not in ("matched", "applied"):
             raise Refusal(f"{payment.id} is {payment.state}, so there is nothing to reverse.")
+        if self.to_call:
+            receipts.check_not_taken_back(payment)
         if self.to_call and payable(tx, self.to_call).id == payment.call:
             raise Refusal(f"{payment.id} is credited to {payment.call} already.")
         return f"Reverse payment {payment.id}" + (f", and credit it to {self.to_call}" if self.to_call else "")
+
+    def why_it_stays(self, tx: Transaction) -> str:
+        suspected = any(self.payment in debit.suspects for debit in tx.all(Debit).values())
+        return "a statement shows that the bank may have taken the money back" if suspected else ""
 
     def undo(self, tx: Transaction, motion: str) -> str:
         payment = tx.get(Payment, self.payment)

@@ -156,11 +156,8 @@ class Undoing:
         if not layer:
             return dict(repayment.shares)
         room = funds.room(self.ledger, case)[layer] if layer != "survivors_gf" else {}
-        times = self.ledger.edition(case).assessments.per_default if layer == "assessments" else 1
-        caps = {
-            party: times * case.requirements.get(party, 0) - case.bears(layer).get(party, 0)
-            for party in repayment.shares
-        }
+        most = self.ledger.edition(case).assessments.for_default if layer == "assessments" else int
+        caps = {p: most(case.requirements.get(p, 0)) - case.bears(layer).get(p, 0) for p in repayment.shares}
         return {party: min(share, room.get(party, caps[party])) for party, share in repayment.shares.items()}
 
     def _shift(self, repayment: Repayment, shares: dict[str, Cents]) -> dict[str, Cents]:

@@ -61,6 +61,10 @@ class Motion(Action):
         """People who may not vote on it."""
         return ()
 
+    def why_it_stays(self, tx: Transaction) -> str:
+        """Why its proposer cannot withdraw it, if that is so."""
+        return ""
+
     def barred(self, tx: Transaction, moved: Moved) -> set[str]:
         """The command line takes any name, so what came from it unsigned may be any operator's own."""
         quorum = gates.edition_of(tx, moved.id).quorums.get(self.gate)
@@ -224,6 +228,8 @@ class WithdrawMotion(Action):
             raise Refusal(f"{moved.id} is decided already. What was carried out can be undone with `dmp entry undo`.")
         if moved.by != tx.actor:
             raise Refusal(f"{moved.id} was made by {moved.by}, who alone can withdraw it. Its gate can reject it.")
+        if why := motion_of(tx, moved).why_it_stays(tx):
+            raise Refusal(f"{moved.id} must be decided at its gate, since {why}.")
         for gate in its:
             gates.withdraw(tx, gate, "its proposer took it back")
         tx.put(moved.but(state="failed", result=f"Withdrawn by {tx.actor}: {self.reason}"))

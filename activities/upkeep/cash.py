@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from activities.mechanisms import notices
+from activities.upkeep import receipts
 from playbook.calendar import DAY
 from playbook.model import Record
 from playbook.money import Money
@@ -68,16 +69,7 @@ def confirm(tx: Transaction, payments: Iterable[Payment], by: str, case: str = "
 
 def reported(tx: Transaction, credits: Sequence[Credit]) -> None:
     """The clearing system has seen these credits, so the payments that they are need nobody's word."""
-    known: dict[tuple[str, int], Payment] = {}
-    for payment in (each for each in tx.all(Payment).values() if not each.currency):
-        known |= {
-            (name.strip().casefold(), payment.amount): payment for name in (payment.id, *payment.bank_references[:1])
-        }
-    same = []
-    for credit in (each for each in credits if each.currency in (None, tx.book.currency)):
-        keys = ((name.strip().casefold(), credit.amount) for name in (credit.id, *credit.bank_references))
-        same += [known[key] for key in keys if key in known][:1]
-    confirm(tx, same, CLEARING_SYSTEM)
+    confirm(tx, receipts.same_money(tx, credits), CLEARING_SYSTEM)
 
 
 def doubted_since(tx: Transaction) -> datetime | None:

@@ -51,17 +51,23 @@ def by_hand(tx: Transaction, reference: str, amount: Cents, to: str, value_time:
     new = Payment(id=reference, amount=amount, value_time=value_time, state="unmatched")
     entered = identity.trace_of(new)
     known = [each for each in tx.all(Payment).values() if each.id == reference or _goes_by(each, entered)]
+    # What a person entered, and was undone, stands in nobody's way. The bank's own credit keeps its amount and time.
+    known = [
+        each
+        for each in known
+        if each.state != "reversed" or each.taken_back or identity.trace_of(each).source != "person"
+    ]
     alike = [each for each in known if each.amount == amount and not each.currency]
     if any(each.state != "reversed" and to in (each.call, each.case) for each in alike):
         return None
-    unmatched = (each for each in alike if each.state == "unmatched")
+    unmatched = (each for each in alike if each.state in ("unmatched", "reversed"))
     waiting = min(unmatched, key=lambda each: to not in identity.trace_of(each).calls, default=None)
     if known and not waiting:
         raise Refusal(f'The reference "{reference}" is recorded already, for {described(tx, known[0])}.')
     check_not_taken_back(payment := waiting or new)
     if not amount or max(value_time, payment.value_time) > tx.now:
         raise Refusal("A payment needs an amount above zero, and a value time that is not in the future.")
-    return payment.but(why_unmatched="")
+    return payment.but(why_unmatched="", call="", case="")
 
 
 def check_not_taken_back(payment: Payment) -> None:

@@ -117,6 +117,7 @@ def list_payments(
 
 
 offer(app, "match", payments.MatchPayment, "payment", "call")
+offer(app, "dismiss", payments.DismissCredit, "payment")
 offer(app, "reverse", payments.ReversePayment, "payment")
 offer(app, "confirm", payouts.ConfirmCash)
 offer(app, "reconcile", payouts.ReconcilePayouts)
