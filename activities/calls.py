@@ -136,6 +136,14 @@ class ExtendDeadline(Motion):
     def enact(self, tx: Transaction, motion: str) -> str:
         moved = [tx.put(call.but(due=self.until, reminded=False)) for call in self.calls(tx)]
         summary = f"{notices.counted(len(moved), 'call')} now due {spoken(self.until)}: {self.reason}"
-        tx.note("call.extended", "3.8", moved[0].case, summary, motion=motion, calls=[call.id for call in moved])
+        tx.note(
+            "call.extended",
+            "3.8",
+            moved[0].case,
+            summary,
+            motion=motion,
+            until=self.until,
+            calls=[call.id for call in moved],
+        )
         notify(tx, "call-changed", moved, why="The deadline is extended.")
         return summary

@@ -152,7 +152,10 @@ def use_surplus(tx: Transaction, step: Step) -> None:
 
     gate = gates.ask(tx, step, "use-surplus", proposal, basis=str(case.surplus_wanted), topics=[Topic.LOSS])
     funds.decide_surplus(tx.ledger, case.id, gate.approved)
-    if not gate.approved:
+    if gate.approved:
+        summary = f"The Board releases {tx.money(case.surplus_wanted)} of surplus"
+        tx.note("surplus.released", "3.6", case.id, summary, gate=gate.id)
+    else:
         tx.note("surplus.refused", "3.6", case.id, "The surplus is skipped", gate=gate.id)
 
 

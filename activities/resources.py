@@ -118,7 +118,7 @@ class ResizeFund(Motion):
             tx.put(tx.ledger.members[member].but(gf_requirement=requirement))
         calls.follow_requirements(tx.ledger, motion, sizes)
         summary = f"{notices.counted(len(sizes), 'requirement')} re-sized, to {tx.money(sum(sizes.values()))}"
-        tx.note("fund.resized", "3.7", motion, summary, requirements=plain_shares(sizes))
+        tx.note("fund.resized", "3.7", motion, summary, requirements={m: plain(size) for m, size in sizes.items()})
         notices.send(tx, motion, "3.7", "requirement", {member: {} for member in sizes})
         return summary
 

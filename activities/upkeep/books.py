@@ -85,7 +85,15 @@ def load(
     counts = f"{len(books.members):,} members, {len(contracts):,} contracts, {books.positions.height:,} positions"
     counts += f", at the prices of {book.priced_on}" if contracts else ""
     details = {"members": list(books.members.values()), "contracts": list(contracts.values()), "kept": kept}
-    tx.note("books.loaded", "3.1", "", f"Books loaded: {counts}", positions=book.positions, **details)
+    tx.note(
+        "books.loaded",
+        "3.1",
+        "",
+        f"Books loaded: {counts}",
+        positions=book.positions,
+        clearinghouse=books.clearinghouse,
+        **details,
+    )
     some = ", ".join(kept[:8]) + (f" and {len(kept) - 8} more" if kept[8:] else "")
     return Done(message=f"Loaded {counts}." + (f" The ledger keeps its own figures for {some}." if kept else ""))
 
