@@ -12,6 +12,7 @@ from activities.cftc.reports import CorrectReport
 from activities.close_out import ProposeCloseOut
 from activities.drill.facilitation import DrillAction
 from activities.mechanisms.actions import Action, Done, catalogue
+from activities.mechanisms.undoing import Undo
 from activities.runtime import entries
 from activities.runtime.entries import Review
 from desk import close_out_views
@@ -182,7 +183,7 @@ def _plan(tx: Transaction, case: str, given: FormData) -> plan_form.PlanForm:
 async def actions(visit: SignedIn) -> Response:
     topics: dict[str, list[tuple[str, str]]] = defaultdict(list, {topic: [] for topic in TOPICS})
     for action in offered(visit):
-        place = set(action.__module__.split("."))
+        place = {"undoing"} if issubclass(action, Undo) else set(action.__module__.split("."))
         topic = next((topic for topic, modules in TOPICS.items() if place & set(modules)), "Other")
         topics[topic].append((action.verb, summary(action)))
     return await visit.page("actions.html", lambda tx: {"topics": topics})

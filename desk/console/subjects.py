@@ -18,7 +18,7 @@ from playbook.gates import Gate
 from playbook.records import Call
 from playbook.roster import Person
 from playbook.tasks import Task
-from store.records import Payment
+from store.records import Moved, Payment
 from store.transaction import Transaction
 
 ANSWERS = {
@@ -98,7 +98,13 @@ def options_of(tx: Transaction, verb: str, field: str) -> Mapping[str, str] | No
         case "task":
             tasks = (task for task in tx.all(Task).values() if task.is_open and not task.courtesy)
             return {t.id: t.title for t in tasks if verb in (t.action, "retry-task", *ANSWERS.get(t.action, ()))}
-        case "call":
+        case "motion":
+            return {
+                gate.case: gate.proposal.title
+                for gate in tx.all(Gate).values()
+                if gate.state == "open" and gate.case in tx.all(Moved)
+            }
+        case "call" | "to_call":
             unpaid = (call for call in ledger.calls.values() if call.unpaid)
             calls = {c.id: f"{_payer(tx, c)}: {tx.money(c.unpaid)} unpaid on {c.kind} {c.id}" for c in unpaid}
             whole = {key: f"Every call for {name}" for key, name in cases.items() if verb == "extend-deadline"}
