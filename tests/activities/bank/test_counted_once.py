@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from activities.bank.intake import take_in
-from activities.payments import RecordPayment
+from activities.payments import MatchPayment, RecordPayment
 from playbook.model import Refusal
 from playbook.requests import Credit
 from store.records import Payment
@@ -148,7 +148,7 @@ def test_an_earlier_take_back_holds_the_credit(desk, how):
 
 def test_what_the_bank_took_back_cannot_be_matched_by_one_person(desk):
     desk.take(rows("11,HB-2,C-000001,-1000", CREDIT))
-    for entered in (by_hand("HB-1", "1000"),):
+    for entered in (MatchPayment(payment=desk.payments[0].id, call="C-000001"), by_hand("HB-1", "1000")):
         with pytest.raises(Refusal, match="The bank has taken"):
             desk.do(entered)
 
