@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 
-from activities.mechanisms import notices, reminders
+from activities.mechanisms import notices, pages, reminders
 from activities.mechanisms.actions import catalogue
 from activities.mechanisms.differences import differences
 from activities.mechanisms.steps import STEPS, Acknowledgement, Ballot, Step, Waiting
@@ -95,7 +95,7 @@ def ask(
 def _decided(tx: Transaction, gate: Gate, topics: Iterable[AnyTopic]) -> Gate:
     if gate.state == "open":
         until = reminders.chase(tx, gate, gate.proposal.title, gate.quorum.section, tx.electorate.awaited(gate))
-        raise Waiting(OfRecord(gate.id), *topics, until=until)
+        raise Waiting(OfRecord(gate.id), *topics, until=min(until, pages.climb(tx, gate) or until))
     return gate
 
 
