@@ -16,6 +16,7 @@ from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import Money, pretty
 from playbook.records import OWN_LAYERS, SHARED_LAYERS, Case, Rank
+from playbook.released.ledger import correct
 from playbook.repayments import OF_MEMBERS
 from playbook.waterfall import CLEARINGHOUSE
 from store.topics import Topic
@@ -85,7 +86,7 @@ def _customers_held_swaps(tx: Transaction, case: Case) -> bool:
 
 
 def _loss_proposal(tx: Transaction, case: Case) -> Proposal:
-    after = funds.preview(tx.ledger, case.id)
+    after = funds.preview(correct(tx.ledger.draft(), case.id), case.id)
     results = ", ".join(
         f"{origin} {'gain' if amount < 0 else 'loss'} {tx.money(abs(amount))}"
         for origin in case.origins
@@ -117,7 +118,7 @@ def apply_funds(tx: Transaction, step: Step) -> bool:
         tx, step, "confirm-loss", lambda: _loss_proposal(tx, case), basis=basis, proposer=proposer, topics=[Topic.LOSS]
     )
     if gate.approved:
-        met = funds.meet(tx.ledger, case.id)
+        met = funds.meet(correct(tx.ledger, case.id), case.id)
         whole = tx.money(sum(max(met.loss.of(origin), 0) for origin in met.origins))
         tx.note("loss.confirmed", "3.6", met.id, f"The loss is confirmed at {whole}", loss=met.loss, gate=gate.id)
     return gate.approved

@@ -91,18 +91,18 @@ class RecordRecovery(Action):
     """It is the defaulter's money that the clearinghouse holds already. That is how it pays a restoration."""
 
     def apply(self, tx: Transaction) -> Done:
-        case, ledger = _declared_once(tx, self.case), tx.ledger
+        case, ledger = tx.ledger.case(self.case), tx.ledger
+        if not case.declared_at:
+            raise Refusal(f"{case.id} is not declared, so there is no claim on it. Revise what it has left unpaid.")
         if not receipts.applied(tx, self.reference, self.amount, case.id):
             return receipts.repeated(self.reference).but(id=case.id)
-        if not case.is_met:
-            raise Refusal(f"The revised loss of {case.id} is not yet confirmed. Record the recovery after that.")
         if self.from_estate:
             _withdraw(tx, case, self.amount, BANK)
         funds.recover(ledger, case.id, self.amount)
         after = ledger.cases[case.id]
         owes = f"which still owes {tx.money(sum(debts.claim(ledger, after).values()))}"
         summary = f"{tx.money(self.amount)} is recovered from {case.member}, "
-        summary += owes if after.is_met else "and goes back once the loss of its closed case is confirmed anew"
+        summary += owes if after.is_met else "and counts once its loss is confirmed"
         layers = {layer: plain_shares(shares) for layer, shares in merged(after.repaid, case.repaid, -1).items()}
         tx.note("claim.recovered", "3.4", case.id, summary, action=self, repaid=layers)
         return Done(message=f"{summary}.", id=case.id)

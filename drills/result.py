@@ -22,9 +22,7 @@ from playbook.records import Case, Cycle, Shares
 from store.bills import bills_in
 from store.transaction import Transaction
 
-Outcome = Literal[
-    "no-default", "under-way", "covered", "positions-open", "uncovered", "haircuts", "partial-tear-up", "full-tear-up"
-]
+Outcome = Literal["no-default", "covered", "positions-open", "uncovered", "haircuts", "partial-tear-up", "full-tear-up"]
 
 
 class AuctionResult(Frozen):
@@ -108,10 +106,8 @@ def outcome_of(tx: Transaction) -> Outcome:
         return "full-tear-up" if tx.ledger.terminated else "partial-tear-up"
     if any(recovery.cycles for recovery in recoveries):
         return "haircuts"
-    if uncovered(tx):
+    if uncovered(tx) or not all(case.is_met for case in tx.ledger.defaults()):
         return "uncovered"
-    if not all(case.is_met for case in tx.ledger.defaults()):
-        return "under-way"
     return "positions-open" if open_in_default(tx).height else "covered"
 
 

@@ -54,11 +54,7 @@ def room(ledger: Ledger, case: Case) -> Draws:
 def meet(ledger: Ledger, number: str) -> Case:
     """Take the loss as it now stands for confirmed, and meet it. Stops at surplus that the Board has not released."""
     case = ledger.cases[number]
-    ledger.update(number, confirmed=case.loss, met_revision=case.revision, inherited="")
-    if case.inherited == "out-of-order":
-        _reconcile(ledger, number)
-        misplaced = sum(max(stake, 0) for stake in ledger.cases[number].bears("recovery").values())
-        repayments.give_back(ledger, number, min(misplaced, total(room(ledger, ledger.cases[number]))), revised=True)
+    ledger.update(number, confirmed=case.loss, met_revision=case.revision)
     return carry_on(ledger, number)
 
 
@@ -84,7 +80,9 @@ def recover(ledger: Ledger, number: str, amount: Cents, source: str = BANK) -> N
     case = ledger.cases[number]
     estate = account(case.member, "estate")
     ledger.post(source, estate, amount)
-    spare = max(amount - sum(debts.owed(case).values()), 0)
+    if case.met_revision != case.revision:
+        ledger.update(number, revision=case.revision + 1)
+    spare = max(amount - sum(debts.owed(case).values()), 0) if case.is_met else 0
     for call in list(ledger.calls.values()):
         if call.member == case.member and call.kind == "restoration" and (paid := min(spare, call.outstanding)):
             ledger.post(estate, BANK, paid)

@@ -161,7 +161,7 @@ class Witness:
             assert self.paid_out.total() <= arrived - in_funds, "Law 5: no cash"
         all_in = not any(call.outstanding for call in ledger.calls.values() if call.kind != "guarantee")
         all_met = all(case.is_met for case in cases) and min(self.balances(), default=0) >= 0
-        if all_in and all_met and not barred - {case.member for case in cases}:
+        if all_in and all_met and not any(case.status == "potential" for case in ledger.cases.values()):
             assert not self.waiting(), "Law 5: cash in hand is kept"
 
     def nothing_is_stranded(self):

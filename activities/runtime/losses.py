@@ -9,6 +9,7 @@ from activities.upkeep import reversals
 from playbook.money import Cents, plain, plain_shares
 from playbook.portfolios import Portfolio
 from playbook.records import SHARED_LAYERS, Call, Case, Payable, Period, Rank, Recovery, added
+from playbook.released.ledger import beyond_correction
 from playbook.repayments import REIMBURSEMENT
 from store.transaction import Transaction
 
@@ -23,6 +24,9 @@ def tell(tx: Transaction) -> None:
         _note_bearers(tx, before or case.but(borne={}), case)
     for was, recovery in tx.changes(Recovery):
         _note_haircuts_repaid(tx, was or recovery, recovery)
+    if any(before and before.inherited == "unread" for before, _ in cases):
+        for number, fault in beyond_correction(tx.ledger):
+            tx.note("alert", "3.9", number, f"ALERT: under version 0.1.0, {number} {fault}. Settle that by hand.")
     _note_payables(tx)
     reversals.remember_repayments(tx)
     if cases or called:

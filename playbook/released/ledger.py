@@ -1,12 +1,13 @@
 """Taking over a ledger that 0.1.0 has written. Only records change: no money moves until a gate has passed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
-from playbook import debts, repayments
+from playbook import calls, debts, funds, haircuts, repayments
 from playbook.cash import COLLECTS
 from playbook.ledger import Ledger, suspense
-from playbook.money import Cents
-from playbook.records import Case, Payable
+from playbook.money import Cents, pro_rata
+from playbook.records import Call, Case, Payable
+from playbook.waterfall import total
 
 
 def adopt(ledger: Ledger, recovered: Mapping[str, Cents]) -> None:
@@ -23,18 +24,63 @@ def adopt(ledger: Ledger, recovered: Mapping[str, Cents]) -> None:
     for number in list(ledger.recoveries):
         _adopt_recovery(ledger, number)
     for case in (ledger.cases[number] for number in unread):
-        # A fall in the loss used to refill the layers while haircuts for its moves stood.
-        if case.gap.total > 0 and not case.uncovered and not case.repaid and _haircuts_came_last(case):
-            ledger.update(case.id, inherited="out-of-order", revision=case.revision + 1, revised_by="")
-        elif case.met_revision == case.revision and not debts.is_in_line(ledger, case):
+        astray = case.met_revision == case.revision and not debts.is_in_line(ledger, case)
+        if astray or _missed(ledger, case) or _misplaced(ledger, case):
             ledger.update(case.id, inherited="unlawful", revision=case.revision + 1, revised_by="")
         else:
             ledger.update(case.id, inherited="")
 
 
-def _haircuts_came_last(case: Case) -> bool:
-    """Whether its loss has fallen since a recovery put something up for it that is still not repaid."""
-    return sum(case.bears("recovery").values()) > 0 and any(item.amount < 0 for item in case.items)
+def correct(ledger: Ledger, number: str) -> Ledger:
+    """At its gate, take back what the wrong parties bear. The waterfall then draws it in the right order."""
+    if (case := ledger.cases[number]).inherited:
+        for call in _missed(ledger, case):
+            calls.join(ledger, call, number)
+        is_misplaced = _misplaced(ledger, case)
+        ledger.update(number, inherited="")
+        funds.meet(ledger, number)
+        if is_misplaced:
+            repayments.give_back(ledger, number, _misplaced(ledger, ledger.cases[number]), revised=True)
+    return ledger
+
+
+def beyond_correction(ledger: Ledger) -> Iterator[tuple[str, str]]:
+    """What broke a law in a cycle that has been held, and that no entry can put right."""
+    for number, recovery in ledger.recoveries.items():
+        if recovery.paybacks and not recovery.is_cutting:
+            yield number, "ended its window before the cash of an expiry or a delivery had joined a cycle"
+        days = [cycle.day for each in ledger.recoveries.values() if each.id <= number for cycle in each.cycles]
+        if recovery.cycles and haircuts.are_too_many(ledger, days, ledger.edition(recovery).haircut_days.most):
+            yield number, "held more haircut days than the plan allows"
+
+
+def _missed(ledger: Ledger, case: Case) -> list[Call]:
+    """What a member missed after its case was closed was left out of its loss."""
+    its = (call for call in calls.receivables(ledger) if call.member == case.member)
+    return [call for call in its if call.missed and not call.joined] if case.status == "closed" else []
+
+
+def _misplaced(ledger: Ledger, case: Case) -> Cents:
+    """How much is borne out of turn, counted from the end of the list."""
+    stakes = {number: stake for number, stake in case.bears("recovery").items() if stake > 0}
+    if stakes and case.gap.total > 0 and not (case.uncovered or case.repaid) and any(i.amount < 0 for i in case.items):
+        # A fall refilled the layers while haircuts for its moves stood.
+        return min(sum(stakes.values()), total(funds.room(ledger, case)))
+    if stakes:
+        # A loss became uncovered after haircuts were found needless, and nobody was asked.
+        idle = (
+            r
+            for r in map(ledger.recoveries.__getitem__, stakes)
+            if r.stage == "closed" and not (r.cycles or r.tear_ups)
+        )
+        return sum(min(stakes[r.id], max(-ledger.balance(suspense(r.id)), 0)) for r in idle if not ledger.terminated)
+    # Those who had paid their assessments were repaid apart from those who had not.
+    assessed = case.bears("assessments")
+    called = {member: case.requirements[member] for member in calls.by_member(ledger, case.id, "assessment")}
+    even = pro_rata(sum(assessed.values()), called)
+    is_uneven = any(abs(assessed.get(member, 0) - even.get(member, 0)) > len(called) for member in called)
+    skipped = any(layer != "assessments" for layer in case.repaid)
+    return sum(assessed.values()) if (case.repaid or case.overpaid < 0) and (is_uneven or skipped) else 0
 
 
 def _take_fees_out(ledger: Ledger, case: Case) -> None:

@@ -14,7 +14,7 @@ class CaseAsReleased(Record):
     made_good: Money = 0
     overpaid: Money = 0
     """These two stay as 0.1.0 left them."""
-    inherited: Literal["", "unread", "unlawful", "out-of-order"] = ""
+    inherited: Literal["", "unread", "unlawful"] = ""
     """Set from when 0.1.0 has stored it until its figures are found lawful, or are corrected."""
 
     def __init__(

@@ -82,6 +82,9 @@ def _open(world, member, script):
             )
             call.state = "a claim"
             loss[call.origin] += 0 if call.kind == "restoration" else call.amount
+    world.silent(
+        "a member fails while it may be owed a collect", world.recovery and member in world.recovery.collecting
+    )
     if member in world.defaults:
         world.silent("a further failure of a member in default")
         return None

@@ -1,9 +1,10 @@
 """Settlement cycles, haircuts, tear-ups and reimbursement (§3.9, §3.10)."""
 
 from collections import Counter
+from datetime import date
 from fractions import Fraction
 
-from tests.simulation.reference.arithmetic import cents, deadline, money, pro_rata
+from tests.simulation.reference.arithmetic import cents, day_after, deadline, is_business_day, money, pro_rata
 from tests.simulation.reference.waterfall import meet, unmet
 from tests.simulation.reference.world import Call, Recovery
 
@@ -18,6 +19,8 @@ def leave_uncovered(world, default, amount):
     if not world.recovery:
         days = min(int(world.decisions.get("haircut_days", 3)), max(5 - world.periods[-1].haircut_days, 0))
         world.silent("no haircut day is left in the period", not days)
+        last = date.fromisoformat(world.cycles[-1]["date"]) if world.cycles else None
+        world.silent("two windows in a row", last and day_after(last, is_business_day) >= world.now.date())
         world.recovery = Recovery(0, days or 1)
     world.recovery.balance -= amount
 
@@ -73,6 +76,7 @@ def _haircut(world, net, gains):
             f"{m}/{name}": gain for (m, origin, name), gain in gains.items() if (m, origin) == (member, "customer")
         }
         passed_on |= pro_rata(haircuts.get(f"{member}/customer", 0), gained)
+    recovery.collecting = {member for (member, origin), amount in net.items() if amount > 0 and origin == "house"}
     recovery.balance = available - in_full - paid
     recovery.haircuts.append(haircuts)
     recovery.days_left -= 1
@@ -127,6 +131,11 @@ def _reimburse(world, recovery):
         for call in world.calls:
             if call.default is default and (call.kind, call.state) == ("assessment", "paid"):
                 paid[call.member] += call.amount
+        unpaid = paid != +default.shares["assessments"]
+        world.silent(
+            "a non-payer's assessment is reimbursed",
+            unpaid and recovery.balance > sum(sum(t.values()) for t in tranches),
+        )
         tranches += [paid, default.shares["survivors_gf"]]
     left, earlier = max(recovery.balance, 0), bool(world.reimbursed)
     for n, tranche in enumerate(tranches):

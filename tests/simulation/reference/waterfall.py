@@ -83,6 +83,7 @@ def _pay_back(world, default, origin):
             unpaid = any(call.state != "paid" and call.kind != "pay" for call in world.calls)
             world.silent("a fall reaches the members' layers while their calls are unpaid", unpaid)
             shares = pro_rata(back, default.shares[layer])
+            world.silent("a member in default is repaid", any(member in world.defaults for member in shares))
             default.shares[layer].subtract(shares)
             if layer == "assessments":
                 default.period.assessed.subtract(shares)

@@ -55,6 +55,7 @@ class Recovery:
     balance: int
     days_left: int
     haircuts: list = field(default_factory=list)
+    collecting: set = field(default_factory=set)
     ends: datetime | None = None
 
 
