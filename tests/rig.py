@@ -14,6 +14,8 @@ from drills.result import result_of
 from drills.script import Script
 from drills.stage import staged
 from hosting.settings import load_settings
+from store.journal import sealed
+from verifier.examination import examine
 
 CASES = Path(__file__).parent / "cases"
 DMP = str(Path(sys.executable).with_name("dmp"))
@@ -45,9 +47,10 @@ async def rehearsal(folder, path=None, database=None, script=Script, **keys):
 
 
 async def played(folder, path=None, database=None, **keys):
-    """The result of a whole drill, as JSON, and its journal."""
+    """The result of a whole drill, as JSON, and its journal, which must verify."""
     async with rehearsal(folder, path, database, **keys) as (stage, driver):
         await driver.play()
+        examine(await stage.installation.read(lambda tx: sealed(tx.lines(), stage.key)))
         return await stage.installation.read(lambda tx: (result_of(tx).model_dump(mode="json"), tx.journal()))
 
 

@@ -1,7 +1,13 @@
-"""Each act that needs a gate had it before it, and each approval covers one act."""
+"""Each act that needs a gate had it before it, and each gate's verdict covers one act."""
+
+from collections import Counter
 
 from verifier.chain import Entry, require
 from verifier.gates import Gate, Gates
+from verifier.money.arithmetic import shares_in
+from verifier.people import keys_of
+from verifier.rules import limits_in
+from verifier.signatures import Json
 
 NEEDS = {
     "default.declared": "declare",
@@ -9,6 +15,7 @@ NEEDS = {
     "close-out.approved": "approve-close-out",
     "auction.awarded": "accept-auction",
     "loss.confirmed": "confirm-loss",
+    "surplus.released": "use-surplus",
     "tear-up.voluntary": "partial-tear-up",
     "tear-up.partial": "partial-tear-up",
     "tear-up.full": "full-tear-up",
@@ -18,24 +25,114 @@ NEEDS = {
     "non-default-loss.allocated": "non-default-loss",
     "call.extended": "extend-deadline",
     "fund.resized": "resize-fund",
+    "funds.released": "release-funds",
     "default.resolved": "good-standing",
     "test.signed-off": "sign-off",
 }
+FOLLOWS_A_REJECTION = {"default.not-declared": "declare", "surplus.refused": "use-surplus"}
+RELEASES = ("release-cftc-notice", "release-report")
 
 
 class Acts:
     def __init__(self, gates: Gates) -> None:
-        self.gates = gates
+        self.gates, self.people, self.rules = gates, gates.people, gates.rules
         self.count = 0
+        self.now: list[Gate] = []
+        """The gates on which the present transaction acts."""
+        self.unapproved: list[int] = []
+        """Lines at which a locked roster was opened again, or the installation's key replaced, with no gate."""
+        self._locked = False
+        self._revoked: set[str] = set()
+        self._held: dict[str, Counter[str]] = {}
+        self._days: dict[str, int] = {}
+
+    def begin(self, last: Entry) -> None:
+        """The workings of a transaction name the motions that it carries out."""
+        self.now, self._revoked = [], set()
+        for motion in last.workings.get("carried", ()):
+            self._use(motion, "")
 
     def hear(self, entry: Entry) -> None:
+        data = entry.data
         if name := NEEDS.get(entry.event):
-            self.use(entry.data.get("motion", entry.case), name)
+            self._use(data.get("motion", entry.case), name)
+        match entry.event:
+            case event if event in FOLLOWS_A_REJECTION:
+                self._use(entry.case, FOLLOWS_A_REJECTION[event], "rejected")
+            case "close-out.approved":
+                self._last(entry.case, "propose-close-out", "approved")
+            case "notice.sent" if data["audience"] == "cftc":
+                released = [gate.name for gate in self.gates.of_case[entry.case] if gate.name in RELEASES]
+                self._use(entry.case, released[-1] if released else RELEASES[0])
+            case "haircuts.set":
+                self._set_window(entry)
+            case "recovery.anew":
+                self._days.pop(entry.case, 0)
+            case "roster.locked" | "gate.vote":
+                self._locked = True
+            case "roster.reopened":
+                self._locked = False
+                self.unapproved.append(entry.seq)
+            case "store.key-changed" if not self.now:
+                self.unapproved.append(entry.seq)
+            case "roster.changed" if self._locked and not self.people.is_drill and not self._revokes(data["person"]):
+                self._by_motion(entry, "roster", "rules")
+            case "rules.adopted" if self._locked and entry.format > 1:
+                if limits_in(data["rules"]["edition"], data["policy"]) != limits_in(
+                    self.rules.edition, self.rules.policy
+                ):
+                    self._by_motion(entry, "rules")
+            case "cash.confirmed" if entry.case.startswith("M-"):
+                self._use(entry.case, "")
+            case "payout.held":
+                self._held[data["payout"]["id"]] = shares_in(data["payout"]["amounts"])
+            case "payout.released":
+                held = self._held.pop(data["payout"]["id"], Counter())
+                require(shares_in(data["payout"]["amounts"]) <= held, "more is released than was held back.")
+            case "entry.undone" | "entry.seconded":
+                require(self.now, "it needs a second person's approval.")
 
-    def use(self, case: str, name: str) -> Gate:
-        last = next((g for g in reversed(self.gates.all.values()) if (g.case, g.name) == (case, name)), None)
-        require(last and last.state == "approved" and not last.used, f"it needs an approved {name} gate in {case}.")
-        assert last
-        last.used = True
-        self.count += 1
-        return last
+    def end(self, entry: Entry) -> None:
+        """Once the whole transaction has been heard."""
+        if entry.event == "gate.vote":
+            self.gates.has_its_verdict(entry)
+        elif entry.event == "positions.moved" and entry.case.startswith("R-"):
+            require(any(gate.name == "partial-tear-up" for gate in self.now), "lots are torn up with no gate.")
+
+    def _last(self, case: str, name: str, state: str) -> Gate:
+        its = [gate for gate in self.gates.of_case[case] if name in ("", gate.name)]
+        require(its and its[-1].state == state, f"it needs the gate {name or 'of its motion'} to be {state} in {case}.")
+        return its[-1]
+
+    def _use(self, case: str, name: str, state: str = "approved") -> None:
+        if (gate := self._last(case, name, state)) not in self.now:
+            require(not gate.used, f"{gate.id} has been acted on already.")
+            gate.used = True
+            self.now.append(gate)
+            self.count += 1
+
+    def _by_motion(self, entry: Entry, *names: str) -> None:
+        """Version 0.1.0 did not say which motion was carried out, so any that passed and is unused will do."""
+        passed = (gate for gate in self.gates.all.values() if gate.state == "approved" and not gate.used)
+        if entry.format == 1 and (gate := next((each for each in passed if each.name in names), None)):
+            self._use(gate.case, gate.name)
+        require(
+            any(gate.name in names for gate in self.now), f"once the roster is locked this needs the gate {names[0]}."
+        )
+
+    def _revokes(self, person: Json) -> bool:
+        """A revocation applies at once. It gives nothing, though the last officer may sign in anew."""
+        before = self.people.roster.get(person["id"])
+        if person["revoked"]:
+            self._revoked.add(person["id"])
+        same = before and all(person[key] == before[key] for key in ("roles", "firm", "deputy_for", "subject"))
+        return bool(same and not keys_of(person) and person["id"] in self._revoked)
+
+    def _set_window(self, entry: Entry) -> None:
+        """A window is opened or lengthened only by a gate. A full tear-up brings one final cycle with it."""
+        days, before = entry.data["days"], self._days.get(entry.case, 0)
+        self._days[entry.case] = days
+        names = {gate.name for gate in self.gates.of_case[entry.case] if gate.state == "approved" and not gate.used}
+        by_motion = any(gate.name == "haircuts" for gate in self.now) or (entry.format == 1 and before)
+        if days > before and not by_motion and not (days == 1 and "full-tear-up" in names):
+            self._use(entry.case, "haircuts")

@@ -2,7 +2,7 @@
 
 from verifier.chain import Entry, require
 from verifier.people import People
-from verifier.signatures import digest
+from verifier.signatures import digest, holds
 
 
 class Bids:
@@ -19,7 +19,10 @@ class Bids:
             receipt = tuple(data[key] for key in ("receipt", "key", "person", "member", "via"))
             self._received.setdefault(entry.case, []).append(receipt)
         elif entry.event == "auction.closed":
-            bids = [(self.people.signed_here("bid", signed), signed["key"]) for signed in data["bids"]]
+            for signed in data["bids"]:
+                here = (signed["bid"]["realm"], signed["bid"]["auction"]) == (self.people.realm, entry.case)
+                require(here and holds("bid", signed), "a bid's signature does not hold for this auction.")
+            bids = [(signed["bid"], signed["key"]) for signed in data["bids"]]
             opened = [(digest(bid), key, bid["person"], bid["member"], bid["via"]) for bid, key in bids]
             same = opened == self._received.get(entry.case, [])
             require(same, "the bids that were opened are not the signed bids that were received.")

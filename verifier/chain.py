@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import rfc8785
@@ -50,6 +50,8 @@ class Entry:
     previous: str
     hash: str
     format: int = 1
+    workings: Json = field(default_factory=dict)
+    """On a transaction's last entry, with its postings: the steps of the ledger, in order."""
 
 
 @contextmanager

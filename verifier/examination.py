@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from verifier import chain, stamps
+from verifier import chain, signed, stamps
 from verifier.acts import Acts
 from verifier.bids import Bids
 from verifier.chain import Broken, Entry, judging, require
-from verifier.gates import Gates
+from verifier.gates import Gate, Gates
+from verifier.money.replay import Replay
 from verifier.people import People
 from verifier.rules import Rules
 from verifier.signatures import holds
@@ -43,7 +44,11 @@ class Proof(Sealed):
     acts: int
     old_entries: int
     """How many lines, from the first, are in the format of version 0.1.0."""
-    unlisted_gates: list[str]
+    compared: int
+    """The acts that were compared with what was signed."""
+    recomputed: dict[str, int]
+    restated: list[int]
+    unapproved: list[int]
     signers: list[Signer]
     witnessed: int
     """The last line that someone's personal signature fixes."""
@@ -82,29 +87,55 @@ def examine(
     chain.extends(entries, earlier)
     with judging(entries[0]):
         people, rules = People(entries[0].data), Rules(entries[0].data)
-    gates, bids = Gates(people, rules), Bids(people)
-    acts = Acts(gates)
-    for _, group in groupby(entries, key=lambda entry: entry.wall_time):
+        gates = Gates(people, rules)
+        acts, bids, money = Acts(gates), Bids(people), Replay(rules)
+    compared = 0
+    for _, group in groupby(entries, key=lambda entry: (entry.wall_time, entry.format)):
         transaction = list(group)
+        last = transaction[-1]
+        with judging(last):
+            acts.begin(last)
         for entry in transaction:
             with judging(entry):
-                for follower in (acts, people, rules, gates, bids):
+                acts.hear(entry)
+                if entry.event == "roster.changed" and (shown := _with_figures(acts.now)):
+                    person = entry.data["person"]
+                    signed.compare_person(shown, people.roster.get(person["id"]), person)
+                for follower in (gates, people, rules, bids):
                     follower.hear(entry)
         for entry in transaction:
-            if entry.event == "gate.vote":
+            with judging(entry):
+                acts.end(entry)
+        if last.format == 1:
+            money.follow_old(transaction)
+            continue
+        tally = money.follow(transaction)
+        for gate in _with_figures(acts.now):
+            for entry in transaction:
                 with judging(entry):
-                    gates.has_its_verdict(entry)
+                    signed.compare(gate, entry, money.books, tally, gates.motions.get(gate.case, {}))
+                    if entry is last and gate.case in gates.motions:
+                        signed.compare_motion(gate, money.books, tally)
+            compared += 1
     return Proof(
         **vars(sealed),
         extends=len(earlier),
         gates=sum(gate.state in ("approved", "rejected") for gate in gates.all.values()),
         acts=acts.count,
         old_entries=sum(entry.format == 1 for entry in entries),
-        unlisted_gates=sorted(gates.unlisted),
+        compared=compared,
+        recomputed=dict(money.recomputed),
+        restated=money.restated,
+        unapproved=acts.unapproved,
         signers=[Signer(*who, count) for who, count in sorted(people.signed.items())],
         stamps=stamps.check(entries, roots),
         witnessed=_witnessed(entries),
     )
+
+
+def _with_figures(gates: Sequence[Gate]) -> list[Gate]:
+    """Version 0.1.0 did not put all that would happen into a proposal."""
+    return [gate for gate in gates if gate.format > 1]
 
 
 def _witnessed(entries: Sequence[Entry]) -> int:

@@ -1,11 +1,12 @@
 """The recount of every gate, from the edition, the policy and the roster as they then stood."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from verifier.chain import Entry, require
 from verifier.people import People
-from verifier.rules import Rules
+from verifier.rules import Rules, quorums_in
 from verifier.signatures import Json, digest
 
 COMMITTEES = ("board", "riskco", "dmc", "exchange-committee")
@@ -20,11 +21,12 @@ class Vote(NamedTuple):
     key: str
 
 
-@dataclass
+@dataclass(eq=False)
 class Gate:
     id: str
     name: str
     case: str
+    format: int
     quorum: Json
     proposal: Json
     digest: str
@@ -47,8 +49,9 @@ class Gates:
     def __init__(self, people: People, rules: Rules) -> None:
         self.people, self.rules = people, rules
         self.all: dict[str, Gate] = {}
-        self.unlisted: set[str] = set()
-        """Gates that the edition does not name, whose quorum is taken as the journal states it."""
+        self.of_case: defaultdict[str, list[Gate]] = defaultdict(list)
+        self.motions: dict[str, Json] = {}
+        """What each asks for."""
         self._in_default: dict[str, str] = {}
         self._members: dict[str, str] = {}
         self._proposers: dict[str, str] = {}
@@ -57,13 +60,22 @@ class Gates:
     def hear(self, entry: Entry) -> None:
         data = entry.data
         match entry.event:
-            case "default.opened" | "motion.made":
+            case "motion.made":
+                self._proposers[entry.case], self.motions[entry.case] = entry.actor, data["action"]["with"]
+            case "default.opened":
                 self._proposers[entry.case] = entry.actor
-                if entry.event == "default.opened" and "action" in data:
+                if "action" in data:
                     self._members[entry.case] = data["action"]["member"]
+            case "call.missed" if data["default"]:
+                self._members[data["default"]] = data["call"]["member"]
+            case "roster.changed" | "rules.adopted" if entry.format > 1:
+                # A quorum does not fall while its gate is open.
+                for gate in self.all.values():
+                    if gate.state == "open":
+                        gate.floor = {offices[0]: needed for offices, needed, _ in self._bodies(gate)}
             case "default.declared":
                 self._in_default[entry.case] = data["member"]
-            case "default.resolved" if "restored" in entry.summary:
+            case "default.resolved" if entry.summary.endswith("good standing"):
                 del self._in_default[entry.case]
             case "auction.bid":
                 self._bidders.setdefault(entry.case, set()).add(data["member"])
@@ -78,8 +90,6 @@ class Gates:
                 passed = self.all.get(data["gate"])
                 unused = passed if passed and passed.state == "approved" and not passed.used else None
                 (unused or self._still_open(entry)).state = "withdrawn"
-            case "gate.quorum-kept":
-                self._still_open(entry).floor = data["floor"]
             case "gate.approved" | "gate.rejected":
                 self._close(self._still_open(entry), entry.event.removeprefix("gate."), data["by"])
 
@@ -97,9 +107,7 @@ class Gates:
         require(number.rstrip("0123456789").rstrip("-") == f"{entry.case}.{name}", f"{number} is no {name} gate here.")
         require(digest(data["proposal"]) == data["digest"], f"the proposal of {number} does not match its digest.")
         edition = self.rules.of(entry.case)
-        if name not in edition["gates"]:
-            self.unlisted.add(name)
-        quorum = edition["gates"].get(name, data["quorum"])
+        quorum = quorums_in(edition)[name]
         require(data["quorum"] == quorum, f"the quorum of {number} is not that of {edition['name']}.")
         firms = {*self._in_default.values(), *self._bidders.get(entry.case, ()), self._members.get(entry.case, "")}
         heard = firms - {"", *data["recused"]}
@@ -107,11 +115,13 @@ class Gates:
         if name == "declare" or entry.case.startswith("M-"):
             proposer = self._proposers[entry.case]
             require(data["proposer"] == proposer, f"it was {proposer} who proposed {number}.")
-        barred = set(data["recused"]), set(data.get("excluded", ()))
-        signed = data["proposal"], data["digest"]
-        self.all[number] = Gate(
-            number, name, entry.case, quorum, *signed, data["proposer"], *barred, data.get("floor", {})
-        )
+        excluded = set(data.get("excluded", ()))
+        if name in ("roster", "rules", "second-person"):
+            excluded |= {data["proposer"], self.motions[entry.case].get("person") if name != "second-person" else None}
+        barred = set(data["recused"]), excluded
+        put = quorum, data["proposal"], data["digest"], data["proposer"]
+        self.all[number] = Gate(number, name, entry.case, entry.format, *put, *barred, data.get("floor", {}))
+        self.of_case[entry.case].append(self.all[number])
 
     def _still_open(self, entry: Entry) -> Gate:
         number = entry.data["gate"]
@@ -121,7 +131,9 @@ class Gates:
         return gate
 
     def _vote(self, gate: Gate, signed: Json) -> None:
-        decision = self.people.signed_here("decision", signed)
+        """Its signature has been checked."""
+        decision = signed["decision"]
+        require(decision["realm"] == self.people.realm, "the decision was signed for another installation or drill.")
         person, office, verdict, via = (decision[key] for key in ("person", "office", "verdict", "via"))
         over = decision["workflow"], decision["gate"], decision["proposal"]
         require(over == (gate.case, gate.id, gate.digest), "the decision was signed for another proposal or case.")

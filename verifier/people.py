@@ -3,9 +3,13 @@
 from collections import Counter
 
 from verifier.chain import Entry, require
-from verifier.signatures import Json, holds, passkey_name
+from verifier.signatures import Json, passkey_name
 
 MEANS = {"personal-key": "key file", "passkey": "passkey", "console": "console", "script": "script"}
+
+
+def keys_of(person: Json) -> list[str]:
+    return [*filter(None, [person["key"]]), *map(passkey_name, person.get("passkeys", ()))]
 
 
 class People:
@@ -38,13 +42,7 @@ class People:
         own = self.roster[person]
         require(not own["revoked"] and key not in own["old_keys"], f"the key of {person} was revoked by then.")
         require(via != "script" or self.is_drill, "a script signs only in a drill.")
-        theirs = {"console": [self.key], "passkey": map(passkey_name, own.get("passkeys", ()))}.get(via, [own["key"]])
+        personal = (each for each in keys_of(own) if each.startswith("passkey:") == (via == "passkey"))
+        theirs = [self.key] if via == "console" else personal
         require(key in theirs, f"the roster does not hold this key for {person}.")
         self.signed[person, MEANS[via], key] += 1
-
-    def signed_here(self, purpose: str, signed: Json) -> Json:
-        """The decision or bid, if its signature holds and it was made for this installation."""
-        require(holds(purpose, signed), f"the {purpose}'s signature does not hold.")
-        content: Json = signed[purpose]
-        require(content["realm"] == self.realm, f"the {purpose} was signed for another installation or drill.")
-        return content

@@ -1,0 +1,202 @@
+"""All that the verifier knows of the ledger. Balances come from the postings, and the rest from the entries."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+from verifier.money.arithmetic import cents, shares_in
+from verifier.money.calendar import Calendar
+from verifier.signatures import Json
+
+BANK, MARKET, CLEARINGHOUSE = "/bank", "/market", "/clearinghouse"
+HOUSE_FUNDS = ("house_margin", "guarantee", "other_assets", "excess", "gf_deposit", "estate")
+OWN_FUNDS = ("customer_margin", *HOUSE_FUNDS)
+
+
+@dataclass
+class Member:
+    name: str
+    requirement: int
+    fcm: bool
+    insolvent: bool
+    guarantee: int = 0
+
+
+@dataclass
+class Period:
+    """A cooling-off period (§3.11)."""
+
+    id: str
+    edition: Json
+    requirements: Counter[str]
+    first_day: date
+    last_default: date
+    last_day: date
+    contribution_limit: int | None = None
+    ended: bool = False
+
+
+@dataclass
+class Default:
+    id: str
+    member: str
+    edition: Json
+    status: str = "potential"
+    declared_at: datetime | None = None
+    period: str = ""
+    requirements: Counter[str] = field(default_factory=Counter)
+    accounts: set[str] = field(default_factory=lambda: {"house"})
+    """Those in default."""
+    loss: Counter[str] = field(default_factory=Counter)
+    """By account, with the moves in haircut cycles. A gain is negative."""
+    moves: Counter[str] = field(default_factory=Counter)
+    loss_at_gate: Counter[str] = field(default_factory=Counter)
+    gains: Counter[str] = field(default_factory=Counter)
+    """As far as they are credited to its funds."""
+    fees: int = 0
+    fees_taken: int = 0
+    bears: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    """By layer, then by party. In the layer `recovery` a recovery puts up what is uncovered, or holds a gain."""
+    uncovered: int = 0
+    confirmed: bool = False
+    """The loss has not changed since its gate passed."""
+    met: bool = False
+    surplus_released: int = 0
+    surplus_refused: bool = False
+
+    @property
+    def in_default(self) -> bool:
+        return self.status in ("declared", "closed")
+
+    def borne(self, layer: str) -> int:
+        return self.bears[layer].total()
+
+    @property
+    def borne_by_others(self) -> int:
+        return sum(map(self.borne, self.edition["layers"]["shared"])) + (+self.bears["recovery"]).total()
+
+
+@dataclass
+class Call:
+    id: str
+    case: str
+    kind: str
+    portfolio: str
+    noticed: datetime
+    due: datetime
+    amount: int = 0
+    paid: int = 0
+    waived: int = 0
+    settled: int = 0
+    """By the member's own default."""
+    missed: bool = False
+
+    @property
+    def member(self) -> str:
+        return self.portfolio.partition("/")[0]
+
+    @property
+    def outstanding(self) -> int:
+        return self.amount - self.paid - self.waived - self.settled
+
+    @property
+    def is_debt(self) -> bool:
+        """An assessment, a pay, or a call for what was paid out by mistake counts as money where it is levied."""
+        return self.kind in ("assessment", "pay", "correction")
+
+
+@dataclass
+class Recovery:
+    days_left: int = 0
+    """Of the window that was approved."""
+    first_day: date | None = None
+    cycles: list[date] = field(default_factory=list)
+    voluntary: Counter[str] = field(default_factory=Counter)
+    """Since the last cycle."""
+    cuts: defaultdict[int, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    """Each day's haircuts and voluntary contributions, as far as they are not repaid."""
+
+    @property
+    def standing(self) -> int:
+        return sum(day.total() for day in self.cuts.values())
+
+
+class Books:
+    def __init__(self, calendar: Calendar) -> None:
+        self.calendar = calendar
+        self.balances: Counter[str] = Counter()
+        self.members: dict[str, Member] = {}
+        self.periods: dict[str, Period] = {}
+        self.defaults: dict[str, Default] = {}
+        self.calls: dict[str, Call] = {}
+        self.restorations: defaultdict[str, list[Call]] = defaultdict(list)
+        self.recoveries: defaultdict[str, Recovery] = defaultdict(Recovery)
+        self.owed: dict[str, Counter[str]] = {}
+        """What waits to be paid out, by payable and then by portfolio."""
+        self.terminated = False
+
+    def fund(self, party: str, fund: str) -> int:
+        return self.balances[f"{party}:{fund}"]
+
+    def failed(self) -> dict[str, Default]:
+        return {default.member: default for default in self.defaults.values() if default.in_default}
+
+    def survivors(self) -> Counter[str]:
+        """With today's requirements."""
+        failed = self.failed()
+        return Counter({name: m.requirement for name, m in self.members.items() if m.fcm and name not in failed})
+
+    def add_call(self, call: Call) -> None:
+        self.calls[call.id] = call
+        if call.kind == "restoration":
+            self.restorations[call.member].append(call)
+
+    def take_over(self, state: Json) -> None:
+        """Begin anew from the ledger as the journal states it. The balances stay those of the postings."""
+        day, moment, editions = date.fromisoformat, datetime.fromisoformat, state["editions"]
+        self.calendar, self.terminated = Calendar(state["calendar"]), state["terminated"]
+        self.members = {each["id"]: member_in(each) for each in state["members"]}
+        self.owed = {each["id"]: shares_in(each["amounts"]) for each in state["payables"]}
+        for table in (self.periods, self.defaults, self.calls, self.restorations, self.recoveries):
+            table.clear()
+        for each in state["periods"]:
+            days = day(each["first_day"]), day(each["last_default"]), day(each["last_day"])
+            limit = each["contribution_limit"] and cents(each["contribution_limit"])
+            start = shares_in(each["requirements"])
+            self.periods[each["id"]] = Period(each["id"], editions[each["rules"]], start, *days, limit, each["closed"])
+        for each in state["cases"]:
+            loss = shares_in(each["loss"])
+            loss.update(shares_in(each["gap"]))
+            self.defaults[each["id"]] = Default(
+                *(each["id"], each["member"], editions[each["rules"]], each["status"]),
+                *(each["declared_at"] and moment(each["declared_at"]), each["period"], shares_in(each["requirements"])),
+                accounts={"house", "customer"} if each["customer_in_default"] else {"house"},
+                loss=loss,
+                moves=shares_in(each["gap"]),
+                gains=shares_in(each["gains"]),
+                fees=sum(cents(fee["amount"]) for fee in each["fees"]),
+                fees_taken=cents(each["fees_taken"]),
+                bears=defaultdict(Counter, {layer: shares_in(its["bears"]) for layer, its in each["borne"].items()}),
+                uncovered=cents(each["uncovered"]),
+                confirmed=each["met_revision"] == each["revision"],
+                met=state["met"][each["id"]],
+                surplus_released=cents(each["surplus_approved"]),
+                surplus_refused=each["surplus_refused"],
+            )
+        for each in state["calls"]:
+            whose = each["id"], each["case"], each["kind"], f"{each['member']}/{each['origin']}"
+            call = Call(*whose, moment(each["noticed_at"]), moment(each["due"]), missed=each["missed"])
+            call.amount, call.paid, call.waived, call.settled = (
+                cents(each[name]) for name in ("amount", "paid", "waived", "settled")
+            )
+            self.add_call(call)
+        for each in state["recoveries"]:
+            cycles = [day(cycle["day"]) for cycle in each["cycles"]]
+            left = each["days"] + each["earlier"] - len(cycles) if each["stage"] == "haircuts" else 0
+            cuts = defaultdict(Counter, enumerate(map(shares_in, each["tranches"])))
+            first_day = each["first_day"] and day(each["first_day"])
+            self.recoveries[each["id"]] = Recovery(left, first_day, cycles, shares_in(each["voluntary"]), cuts)
+
+
+def member_in(row: Json) -> Member:
+    return Member(row["name"], cents(row["gf_requirement"]), row["fcm"], row["insolvent"], cents(row["guarantee"]))
