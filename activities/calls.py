@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
-from activities.mechanisms import gates, notices
+from activities.mechanisms import gates, notices, workings
 from activities.mechanisms.actions import Text
 from activities.mechanisms.motions import Motion
 from activities.mechanisms.steps import Step, Waiting, step
@@ -32,7 +32,8 @@ def notify(tx: Transaction, template: str, calls: Iterable[Call], **facts: objec
     for call in calls:
         batches[call.case, call.kind][call.member].append(call)
     for (case, kind), by_member in batches.items():
-        each = {member: {"calls": its, "kind": kind, **facts} for member, its in by_member.items()}
+        working = workings.of_calls(tx, case, kind, by_member) if template == "call" else {}
+        each = {m: {"calls": its, "kind": kind, "working": working.get(m), **facts} for m, its in by_member.items()}
         notices.send(tx, case, SECTIONS[kind], template, each, "guarantor" if kind == "guarantee" else "member")
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 import polars as pl
 
 from activities.haircuts import balance, give_notice, goes_back, running
-from activities.mechanisms import gates, notices, tasks
+from activities.mechanisms import gates, notices, tasks, workings
 from activities.mechanisms.actions import Action, Done
 from activities.mechanisms.answers import TearUpCalledFor
 from activities.mechanisms.steps import Step, Waiting, step
@@ -85,7 +85,7 @@ def hold_voluntary_window(tx: Transaction, step: Step) -> None:
         closes = tx.now + timedelta(minutes=tx.realm.policy.voluntary_tear_up_minutes)
         terms = tx.put(terms.but(window_closes=closes))
         tx.note("tear-up.window", "3.10", step.case, f"Members may volunteer lots until {spoken(closes)}")
-        facts = {"wanted": net_by_symbol(open_in_default(tx)), "closes": closes}
+        facts = {"wanted": net_by_symbol(open_in_default(tx)), "closes": closes, "contracts": tx.book.contracts}
         notices.send(tx, step.case, "3.10", "tear-up-invitation", dict.fromkeys(tx.ledger.survivors(), facts))
     if terms.window_closes and tx.now < terms.window_closes:
         raise Waiting(Topic.LEDGER, until=terms.window_closes)
@@ -147,7 +147,10 @@ def _conclude(tx: Transaction, recovery: Recovery, done: TearUp, summary: str, l
     line = pl.format("  {}  {}  {}", "account", "symbol", "quantity").str.join("\n")
     lines = dict(lost.group_by("member").agg(line).sort("member").iter_rows())
     told = {**dict.fromkeys(tx.ledger.survivors() if done.kind == "full" else (), ""), **lines}
-    notices.send(tx, recovery.id, "3.10", "tear-up", {m: {"kind": done.kind, "lots": its} for m, its in told.items()})
+    settled = {symbol: tx.book.contracts[symbol].price for symbol in lost["symbol"].unique().sort()}
+    prices = workings.prices_for(told, lambda: lost, settled, few=0)
+    each = {member: {"kind": done.kind, "lots": its, "prices": prices[member]} for member, its in told.items()}
+    notices.send(tx, recovery.id, "3.10", "tear-up", each)
 
 
 @step

@@ -58,6 +58,8 @@ def render(tx: Transaction, kind: str, /, **facts: object) -> tuple[str, str]:
 def file(
     tx: Transaction, case: str, section: str, kind: str, audience: Audience, to: str, subject: str, text: str
 ) -> Notice:
+    if audience in ("member", "guarantor") and (sender := written(tx, "sign-off")):
+        text = f"{text}\n{sender}\n"
     notice = Notice(
         id=tx.number(Notice, "N", 6),
         case=case,
