@@ -9,38 +9,19 @@ from activities.mechanisms import gates, tasks
 from activities.mechanisms.actions import Action, Done, Text
 from activities.mechanisms.steps import Step, Waiting, step
 from playbook import funds, repayments
-from playbook.edition import Layer
 from playbook.gates import Proposal, Table
+from playbook.layer_names import LAYER_NAMES as LAYER_NAMES
+from playbook.layer_names import RANK_NAMES as RANK_NAMES
 from playbook.ledger import Ledger, added
 from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import Money, pretty
-from playbook.records import OWN_LAYERS, SHARED_LAYERS, Case, Rank
+from playbook.records import OWN_LAYERS, Case, Rank
 from playbook.released.ledger import correct
 from playbook.repayments import OF_MEMBERS
 from playbook.waterfall import CLEARINGHOUSE
 from store.topics import Topic
 from store.transaction import Transaction
-
-LAYER_NAMES: dict[Layer, str] = {
-    "customer_margin": "Defaulter's customer margin",
-    "house_margin": "Defaulter's house margin",
-    "guarantee": "Guarantor's payment",
-    "other_assets": "Defaulter's other assets",
-    "excess": "Defaulter's excess funds",
-    "gf_deposit": "Defaulter's Guaranty Fund deposit",
-    "contribution": "Clearinghouse's contribution",
-    "parent_commitment": "Parent's commitment",
-    "survivors_gf": "Other members' Guaranty Fund deposits",
-    "surplus": "Clearinghouse's surplus",
-    "assessments": "Assessments on other members",
-}
-RANK_NAMES: dict[Rank, str] = {
-    **{layer: LAYER_NAMES[layer] for layer in OWN_LAYERS},
-    "estate": "What the defaulter has paid or is owed since",
-    **{layer: LAYER_NAMES[layer] for layer in SHARED_LAYERS},
-    "recovery": "Uncovered, or met by haircuts",
-}
 
 
 def who_would_pay(ledger: Ledger, after: Ledger, number: str) -> tuple[Table, ...]:
@@ -85,8 +66,25 @@ def _customers_held_swaps(tx: Transaction, case: Case) -> bool:
     return bool(swaps) and not swaps.isdisjoint({*closed_out, *tx.held_by(((case.member, "customer"),))["symbol"]})
 
 
+def _consequence(tx: Transaction, met: Case) -> str:
+    """Whose money meets the loss, in all."""
+    groups: dict[str, tuple[Rank, ...]] = {
+        "the defaulter's own funds": (*OWN_LAYERS, "estate"),
+        "the clearinghouse's money": ("contribution", "parent_commitment", "surplus"),
+        "other members' deposits": ("survivors_gf",),
+        "assessments": ("assessments",),
+    }
+    sums = {whose: sum(sum(met.bears(rank).values()) for rank in ranks) for whose, ranks in groups.items()}
+    *first, last = [f"{tx.money(amount)} of {whose}" for whose, amount in sums.items() if amount] or ["nobody's money"]
+    uses = f"In all it uses {', '.join(first)}{' and ' if first else ''}{last}"
+    if (short := sum(met.bears("recovery").values())) > 0:
+        return f"{uses}, and leaves {tx.money(short)} to haircuts or a tear-up."
+    return f"{uses}, and leaves nothing uncovered."
+
+
 def _loss_proposal(tx: Transaction, case: Case) -> Proposal:
     after = funds.preview(correct(tx.ledger.draft(), case.id), case.id)
+    whole, name = sum(max(case.loss.of(origin), 0) for origin in case.origins), tx.ledger.member(case.member).name
     results = ", ".join(
         f"{origin} {'gain' if amount < 0 else 'loss'} {tx.money(abs(amount))}"
         for origin in case.origins
@@ -95,9 +93,10 @@ def _loss_proposal(tx: Transaction, case: Case) -> Proposal:
     surplus = " Surplus is used only if the Board releases it." if "surplus" in after.cases[case.id].shared else ""
     items = [(item.cause, item.origin, pretty(item.amount)) for item in (*case.items, *case.moves, *case.fees)]
     return Proposal(
-        title=f"Confirm the {'' if case.met_revision is None else 'revised '}loss of {case.member}",
+        title=f"Confirm a {'' if case.met_revision is None else 'revised '}loss of {tx.money(whole)} for {name}",
         summary=" ".join(
             (
+                _consequence(tx, after.cases[case.id]),
                 f"{results[:1].upper()}{results[1:]}. The preview holds as the ledger stands now.{surplus}",
                 *_warnings(tx, case),
             )
@@ -144,9 +143,9 @@ def use_surplus(tx: Transaction, step: Step) -> None:
         for approved, title in ((True, "If approved"), (False, "If rejected")):
             funds.decide_surplus(draft := tx.ledger.draft(), case.id, approved)
             outcomes += [t.but(title=f"{title}: {t.title.lower()}") for t in who_would_pay(tx.ledger, draft, case.id)]
-        held = tx.money(tx.ledger.fund(CLEARINGHOUSE, "surplus"))
+        held, name = tx.money(tx.ledger.fund(CLEARINGHOUSE, "surplus")), tx.ledger.member(case.member).name
         return Proposal(
-            title=f"Use {tx.money(case.surplus_wanted)} of surplus for the default of {case.member}",
+            title=f"Use {tx.money(case.surplus_wanted)} of surplus for the default of {name}",
             summary=f"The layers before it are exhausted. The clearinghouse holds {held} of surplus.",
             tables=tuple(outcomes),
         )
