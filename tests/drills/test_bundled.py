@@ -6,7 +6,9 @@ from desk.stages import stages_of
 from drills.loading import bundled, load_drill
 from drills.result import result_of
 from playbook.ledger import suspense
+from store.journal import sealed
 from tests.rig import rehearsal
+from tests.verifier.mutations import tried
 
 SECTIONS = {"1", *(f"3.{n}" for n in range(1, 12))}
 TOGETHER = ("margin-covers", "cascade", "haircuts-and-tear-up", "non-default-loss")
@@ -47,7 +49,10 @@ def check_stages(tx, journal):
 
 
 async def played(folder, name):
-    """Its result, its journal, and each state in which a stage showed. They are checked at every step."""
+    """Its result, its journal, and each state in which a stage showed. They are checked at every step.
+
+    The verifier must take its journal, and refuse a sample of changes to it.
+    """
     journal, shown = [], set()
     async with rehearsal(folder, name) as (stage, driver):
 
@@ -55,6 +60,8 @@ async def played(folder, name):
             shown.update(await stage.installation.read(lambda tx: check_stages(tx, journal)))
 
         await driver.play(look)
+        _, missed = tried(await stage.installation.read(lambda tx: sealed(tx.lines(), stage.key)), stage.key, sample=3)
+        assert missed == []
         assert ("Declaration", "done") in shown or name == "non-default-loss"
         return await stage.installation.read(lambda tx: result_of(tx).model_dump(mode="json")), journal, shown
 

@@ -64,6 +64,7 @@ async def of_a_live_store(folder):
         site.installation = installation = replace(site.installation, client=await nameless(site.temporal))
         async with site.worker():
             await installation.client.execute_workflow("YearlyTestReminder", id="yearly-test", task_queue="dmp")
+            await installation.client.execute_workflow("FindingsReminder", id="findings-due", task_queue="dmp")
             await installation.do("operator", OpenDefault(member="BRVO", unpaid_house="20000000"))
             gate = await site.until(lambda tx: tx.all(Gate).get("D-0001.declare"))
             for vote in await installation.read(lambda tx: site.cast.votes(tx, gate, lambda _: True)):
@@ -72,7 +73,7 @@ async def of_a_live_store(folder):
             await installation.relay.send()
             for workflow in ("D-0001", "P-0001"):
                 await installation.client.get_workflow_handle(workflow).execute_update("rest", None)
-            return await histories(installation, "yearly-test")
+            return await histories(installation, "yearly-test", "findings-due")
 
 
 async def record(folder):

@@ -18,10 +18,12 @@ from hosting.resumption import resume
 from playbook.model import Record
 from store import audit, backup
 from store.database import Store
+from store.journal import sealed
 from tests.drills.test_cases import as_far_as
 from tests.installations import own_stage
 from tests.postgres import fresh_database
 from tests.upgrades.record import KEY, RECORDED, SCENARIO, VERSION
+from verifier.examination import examine
 from worker import workflow_runner
 from workflows.catalogue import all_workflows
 from workflows.procedure import Procedure
@@ -90,5 +92,7 @@ async def test_the_recorded_database_opens_and_its_default_ends_as_it_did(versio
         assert "R-0001" in await resume(driver.installation)
         await driver.play()
         result = await driver.installation.read(lambda tx: result_of(tx).model_dump(mode="json"))
+        proof = examine(await driver.installation.read(lambda tx: sealed(tx.lines(), KEY)))
+    assert proof.recomputed["postings"] and len(proof.restated) == bool(proof.old_entries)
     expected = json.loads(unpacked(version, "result.json"))
     assert as_far_as(expected, result) == expected
