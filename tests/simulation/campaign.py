@@ -1,6 +1,7 @@
 """Seeds: each deals out faults to a random scenario, and holds the run to the invariants."""
 
 import asyncio
+import json
 import shutil
 import traceback
 from collections import Counter
@@ -8,18 +9,44 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from random import Random
 
+from tests.drills.test_cases import as_far_as
+from tests.rig import CASES
 from tests.simulation.comparison import differences
 from tests.simulation.invariants import breaches
+from tests.simulation.mistakes import add_mistakes
 from tests.simulation.reference.world import World
 from tests.simulation.run import Run
 from tests.simulation.scenarios import write_scenario
 
-SEEDS_PER_SCENARIO = 4
+SEEDS_PER_SCENARIO = 5
 """They share its run without faults."""
 POSTGRES_EVERY = 9
 PROBABILITY = 0.08
 PATIENCE = 900
 """Seconds after which a run is taken to hang."""
+TWISTS = sorted((CASES / "twists").glob("*.yaml"))
+STRIKES = (
+    Run.kill_worker,
+    Run.freeze_worker,
+    Run.restart_temporal,
+    Run.lose_database,
+    Run.terminate_workflow,
+    Run.send_malformed_signals,
+)
+
+
+def scenario_of(number, folder):
+    """In turn: a random one, a twist, and a random one with mistakes. Gives it, and what finds its result wrong."""
+    turn, kind = divmod(number, 3)
+    if kind == 1:
+        twist = TWISTS[turn % len(TWISTS)]
+        worked = json.loads(twist.with_suffix(".json").read_text())
+        return twist, lambda result: differences(worked, as_far_as(worked, result))
+    path, expected = write_scenario(number, folder)
+    if kind == 0:
+        return path, lambda result: differences(expected, result)
+    add_mistakes(number, path)
+    return path, lambda result: []  # The reference model knows no events.
 
 
 @dataclass
@@ -50,20 +77,18 @@ class Campaign:
 
     async def _without_faults(self, number):
         folder = self.folder / f"scenario-{number}"
-        scenario, expected = write_scenario(number, folder)
+        scenario, faults_in = scenario_of(number, folder)
         async with asyncio.timeout(PATIENCE), Run(scenario, folder / "calm").staged() as run:
             calm = await run.play()
         for file in run.home.folder.glob("temporal.*"):
             file.unlink()
-        return scenario, calm, [f"the readings give another result: {d}" for d in differences(expected, calm.result)]
+        return scenario, calm, [f"the readings give another result: {d}" for d in faults_in(calm.result)]
 
     async def _with_faults(self, seed, scenario, folder, entries):
         random, on_postgres = Random(seed), seed % POSTGRES_EVERY == 0
-        strikes = [Run.kill_worker, Run.restart_temporal, Run.lose_database]
-        strikes += random.choices(strikes, k=random.randint(0, 1))
         async with (
             self._postgres if on_postgres else nullcontext(),
             asyncio.timeout(PATIENCE),
             Run(scenario, folder, seed, PROBABILITY, on_postgres).staged() as run,
         ):
-            return await run.play([(random.randint(run.begun + 1, entries), strike) for strike in strikes])
+            return await run.play([(random.randint(run.begun + 1, entries), strike) for strike in STRIKES])

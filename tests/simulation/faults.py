@@ -6,10 +6,25 @@ from dataclasses import dataclass
 from random import Random
 
 from temporalio import activity, client, worker
+from temporalio.api.common.v1 import Payload
+from temporalio.common import RawValue
 from temporalio.exceptions import ApplicationError
 from temporalio.service import RPCError
 
+from drills.driver import Driver
 from hosting.installation import Installation
+from hosting.stuck import expected
+
+FOREIGN = RawValue(Payload(metadata={"encoding": b"binary/encrypted", "encryption-key-id": b"another"}, data=b"?" * 40))
+MALFORMED = (
+    ("wake", []),
+    ("wake", [7]),
+    ("wake", ["status", "loss"]),
+    ("wake", [b"\xff"]),
+    ("decide", []),
+    ("decide", [{"verdict": "approve"}]),
+    ("approve", ["everything"]),
+)
 
 
 class FailAfterCommit(worker.Interceptor):
@@ -103,3 +118,13 @@ class SignallingInstallation(Installation):
             await handle.signal("decide", decision)
         else:
             await super().decide(decision)
+
+
+class PatientDriver(Driver):
+    """Holds the clock for a workflow that should be running and is not, until the worker's watch has started it."""
+
+    async def _rest(self, workflow, now):
+        await super()._rest(workflow, now)
+        if not self._standings[workflow].pauses and workflow in await self.installation.read(expected):
+            await asyncio.sleep(0.5)
+            self.stir(workflow)

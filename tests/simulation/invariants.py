@@ -17,7 +17,8 @@ def breaches(evidence, calm, world):
     entries = [json.loads(line) for line in evidence.journal.splitlines()[:-1]]
     checks = {
         "the journal verifies": journal_verifies(evidence, entries),
-        "money is conserved": money_is_conserved(evidence, entries, world),
+        "money is conserved": money_is_conserved(evidence, world),
+        "the ledger's laws hold": sorted(evidence.broken_laws),
         "no cap is passed": no_cap_is_passed(evidence, entries, world),
         "nothing is sent twice": nothing_is_sent_twice(evidence, calm),
         "no gate opens without its quorum": gates_had_their_quorum(entries, world),
@@ -45,14 +46,12 @@ def balances(postings):
     return sums
 
 
-def money_is_conserved(evidence, entries, world):
+def money_is_conserved(evidence, world):
     """What the accounts hold is what the books began with, plus what was wired in, less what was wired out."""
     held = balances(evidence.postings)
     stated = world.scenario.get("clearinghouse", {})
     opening = sum(map(cents, stated.values())) + sum(own.total() - own["guarantee"] for own in world.funds.values())
-    receipts = [p for entry in entries if entry["event"] == "payment.received" for p in entry["data"]["payments"]]
-    paid_in = sum(cents(payment.split()[1]) for payment in receipts)
-    paid_out = _payouts(evidence).total()
+    paid_in, paid_out = evidence.received, _payouts(evidence).total()
     inside = sum(amount for account, amount in held.items() if account != BANK)
     if inside != opening + paid_in - paid_out:
         yield f"the accounts hold {inside} cents, not {opening} + {paid_in} - {paid_out}"
@@ -150,7 +149,8 @@ def gates_had_their_quorum(entries, world):
             if (decision := entry["data"]["signed"]["decision"]) in votes[gate]:
                 yield f"{decision['person']} was counted twice on {gate}"
             votes[gate].append(decision)
-        elif entry["event"] == "gate.approved":
+        elif entry["event"] == "gate.approved" and names[gate] in _quorums(world.edition):
+            # The plan names nobody for the gates of a correction. The verifier recounts those.
             needed, offices, heard = _quorums(world.edition)[names[gate]]
             ayes = {
                 vote["person"] for vote in votes[gate] if vote["verdict"] == "approve" and vote["office"] in offices

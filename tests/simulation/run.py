@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import dataclass
 from random import Random
 
@@ -11,7 +11,6 @@ from temporalio.client import WorkflowUpdateRPCTimeoutOrCancelledError
 from temporalio.service import RPCError
 
 from drills.cast import Cast
-from drills.driver import Driver
 from drills.loading import load_drill
 from drills.result import result_of
 from drills.script import Script
@@ -19,17 +18,29 @@ from drills.simulator_effects import replay
 from drills.stage import TASK_QUEUE, prepare
 from hosting.embedded import EmbeddedTemporal
 from hosting.home import Home
+from hosting.resumption import running
 from hosting.settings import load_settings
 from hosting.temporal import connect
+from playbook import laws
 from store import schema
 from store.database import Store
 from store.journal import sealed
 from store.keys import key_at
+from store.records import Payment
 from tests import postgres
-from tests.simulation.faults import Disorder, SignallingInstallation
-from tests.simulation.worker_process import Orders, WorkerProcess
+from tests.simulation.faults import FOREIGN, MALFORMED, Disorder, PatientDriver, SignallingInstallation
+from tests.simulation.worker_process import KEYS, Orders, WorkerProcess
 
-OUTAGES = (RPCError, WorkflowUpdateRPCTimeoutOrCancelledError, TimeoutError, sa.exc.OperationalError)
+OUTAGES = (
+    RPCError,
+    WorkflowUpdateRPCTimeoutOrCancelledError,
+    TimeoutError,
+    sa.exc.OperationalError,
+    sa.exc.InternalError,
+)
+FROZEN_SECONDS = 12
+"""Longer than Temporal waits for a step or a workflow, and than PostgreSQL is told to wait for a writer."""
+IMPATIENT = "?options=-cidle_in_transaction_session_timeout%3D9s"
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,10 @@ class Evidence:
     effects: list
     faults: Counter
     log: str
+    received: int
+    """What the bank has had, by the store's list of payments."""
+    broken_laws: frozenset
+    """At any moment at which the workflows were at rest."""
 
 
 class Run:
@@ -50,8 +65,8 @@ class Run:
         """`probability` is that of a fault at each activity and each Signal."""
         folder.mkdir(parents=True)
         self.drill, self.home, self.random = load_drill(scenario), Home(folder), Random(seed)
-        self.on_postgres, self.faults = on_postgres, Counter()
-        self.url = postgres.fresh_database() if on_postgres else self.home.database_url
+        self.on_postgres, self.faults, self._broken_laws = on_postgres, Counter(), set()
+        self.url = postgres.fresh_database() + IMPATIENT if on_postgres else self.home.database_url
         self.key = key_at(self.home.signing_key)
         self.disorder = Disorder(seed, probability, lambda fault: self.faults.update([fault]))
         self._effects = folder / "simulator.jsonl"
@@ -63,7 +78,7 @@ class Run:
             prepare(self.store, self.drill, self.key)
             self.begun = self.entries()
             await self.temporal.ready()
-            client = self.disorder.attached_to(await connect(load_settings(), self.temporal.address))
+            client = self.disorder.attached_to(await connect(load_settings(codec_keys=KEYS), self.temporal.address))
             self.installation = SignallingInstallation(self.store, client, TASK_QUEUE, disorder=self.disorder)
             self.worker = WorkerProcess(self._orders(self.temporal.address))
             self.worker.start()
@@ -77,7 +92,7 @@ class Run:
 
     async def play(self, outages=()):
         """Each outage is a journal entry's number, and what strikes once that entry is written."""
-        driver = Driver(self.installation, Script(self.drill, Cast(self.key)))
+        driver = PatientDriver(self.installation, Script(self.drill, Cast(self.key)))
         async with asyncio.TaskGroup() as group:
             playing = group.create_task(self._drive(driver))
             for entry, strike in sorted(outages, key=lambda outage: outage[0]):
@@ -93,14 +108,17 @@ class Run:
         """As a facilitator would, try again after an outage."""
         while True:
             try:
-                return await driver.play()
+                return await driver.play(lambda: self.installation.read(self._check_laws))
             except OUTAGES:
                 await asyncio.sleep(0.2)
+
+    def _check_laws(self, tx):
+        self._broken_laws.update(laws.breaches(tx.ledger))
 
     async def until(self, condition):
         while not condition():
             assert self.worker.is_alive, f"The worker ended by itself:\n{self.worker.said.decode()[-2000:]}"
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(0.1)
 
     def entries(self):
         with self.store.engine.connect() as connection:
@@ -116,12 +134,50 @@ class Run:
             effects=list(replay(self._effects)),
             faults=self.faults + self.worker.faults(),
             log=self.worker.said.decode(errors="replace"),
+            received=sum(each.amount for each in tx.all(Payment).values() if each.state in ("matched", "applied")),
+            broken_laws=frozenset(self._broken_laws),
         )
 
     async def kill_worker(self):
         self.faults["workers killed"] += 1
         self.worker.kill()
         self.worker.start()
+
+    async def freeze_worker(self):
+        """When it thaws, it finishes steps that Temporal has given up on, beside their next attempts."""
+        self.faults["workers frozen"] += 1
+        await self.until(lambda: self.worker.is_working)
+        with self.worker.paused():
+            await asyncio.sleep(FROZEN_SECONDS)
+
+    async def _any_workflow(self):
+        """None if the drill has ended, and left none running."""
+        for _ in range(20):
+            with suppress(*OUTAGES):
+                runs = await running(self.installation)
+                if lasting := sorted(each for each in runs if not each.startswith("T")):  # An errand is soon gone.
+                    return self.installation.client.get_workflow_handle(self.random.choice(lasting))
+            await asyncio.sleep(0.5)
+        return None
+
+    async def terminate_workflow(self):
+        if handle := await self._any_workflow():
+            with suppress(RPCError):
+                await handle.terminate(reason="The simulation")
+                self.faults["workflows terminated"] += 1
+
+    async def send_malformed_signals(self):
+        """Three harmless ones, and every other time one under an unknown key, which wedges its run."""
+        if not (handle := await self._any_workflow()):
+            return
+        with suppress(RPCError):
+            for name, arguments in self.random.sample(MALFORMED, 3):
+                await handle.signal(name, args=arguments)
+                self.faults["malformed Signals"] += 1
+            if self.random.random() < 0.5:
+                plain = await connect(load_settings(), self.temporal.address)
+                await plain.get_workflow_handle(handle.id).signal("wake", FOREIGN)
+                self.faults["Signals under an unknown key"] += 1
 
     async def restart_temporal(self):
         self.faults["Temporal restarts"] += 1

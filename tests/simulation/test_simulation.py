@@ -13,7 +13,8 @@ from tests.simulation.reference.world import World
 from tests.simulation.run import Run
 
 SCENARIO = CASES / "playbook" / "odd-cents.yaml"
-SEEDS = (8, 9, 10)
+SEEDS = (10, 81)
+"""One with mistakes on SQLite, and a twist on PostgreSQL."""
 
 
 @pytest.fixture(scope="module")
@@ -27,9 +28,12 @@ def calm(tmp_path_factory):
 
 async def test_the_invariants_hold_under_every_kind_of_fault(tmp_path):
     verdicts = await asyncio.gather(*map(Campaign(tmp_path).judge, SEEDS))
-    assert [verdict.breaches for verdict in verdicts] == [[], [], []]
+    assert [verdict.breaches for verdict in verdicts] == [[], []]
     assert {fault for verdict in verdicts for fault in verdict.faults} >= {
         "workers killed",
+        "workers frozen",
+        "workflows terminated",
+        "malformed Signals",
         "Temporal restarts",
         "SQLite outages",
         "PostgreSQL restarts",

@@ -9,6 +9,7 @@ import signal
 from collections import Counter
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from random import Random
 
@@ -20,6 +21,7 @@ from hosting.installation import Installation
 from hosting.logs import configure_logs
 from hosting.settings import load_settings
 from hosting.temporal import connect
+from hosting.watch import watching
 from store.database import Store
 from tests.simulation.faults import Disorder, FailAfterCommit
 from worker import working
@@ -28,6 +30,7 @@ from workflows.catalogue import all_workflows
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload([__name__])
 TOLD, STARTED = "fault: ", "workers started"
+KEYS = "simulation:" + "A" * 43
 catalogue(), all_workflows()  # Loaded once, before the forks.
 
 
@@ -123,7 +126,8 @@ async def _work(orders):
     outside = Outside(simulator.endpoints, drill=True, transport=simulator.transport)
     client = Disorder(orders.seed, orders.probability, _tell).attached_to(await _connected(orders.address))
     failing = FailAfterCommit(orders.seed, orders.probability, _tell, orders.broken_key)
-    async with working(Installation(store, client, TASK_QUEUE), outside, interceptors=[failing]):
+    installation = Installation(store, client, TASK_QUEUE)
+    async with working(installation, outside, interceptors=[failing]), watching(installation, timedelta(seconds=3)):
         _tell(STARTED)
         await asyncio.to_thread(multiprocessing.parent_process().join)
         os._exit(0)
@@ -132,6 +136,6 @@ async def _work(orders):
 async def _connected(address):
     while True:
         try:
-            return await connect(load_settings(), address)
+            return await connect(load_settings(codec_keys=KEYS), address)
         except ConnectionError:
             await asyncio.sleep(0.1)
