@@ -25,8 +25,8 @@ demo: install
 	$(BIN)/dmp demo
 
 drill: install
-	rm -rf drill-output/nasdaq-2018
-	$(BIN)/dmp drill run nasdaq-2018 --out drill-output/nasdaq-2018
+	rm -rf drill-output/showcase
+	$(BIN)/dmp drill run showcase --out drill-output/showcase
 
 test: .venv/tools
 	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
@@ -44,7 +44,7 @@ simulate: .venv/tools
 	$(BIN)/python -m tests.simulation --seeds $(SEEDS)
 
 benchmarks: .venv/tools
-	for name in drills what_if console watchers; do $(BIN)/python -m benchmarks.$$name; done
+	for name in drills close_out what_if console watchers; do $(BIN)/python -m benchmarks.$$name; done
 
 fixtures: .venv/tools
 	$(BIN)/python -m tests.upgrades.record

@@ -73,12 +73,9 @@ def approve_haircuts(tx: Transaction, step: Step) -> HaircutDecision:
         return "needless"
     days = min(recovery.days or tx.ledger.edition(recovery).haircut_days.usual, haircuts.days_left(tx.ledger, recovery))
     if not days:
-        tx.note(
-            "haircuts.exhausted",
-            "3.9",
-            recovery.id,
-            "No haircut day is left: not in this cooling-off period, or not in a row",
-        )
+        spent = "No haircut day is left: not in this cooling-off period, or not in a row"
+        why = spent if tx.ledger.edition(recovery).haircut_days.most else "This edition allows no haircuts"
+        tx.note("haircuts.exhausted", "3.9", recovery.id, why)
         return "refused"
     rows = [
         (c.id, c.member, pretty(stake)) for c in tx.ledger.defaults() if (stake := c.bears("recovery").get(recovery.id))

@@ -12,6 +12,7 @@ from activities.mechanisms.actions import Action, Done, TableInput
 from activities.mechanisms.steps import Step, Waiting, step
 from activities.mechanisms.undoing import Undo
 from activities.upkeep import doubts
+from activities.upkeep.accounts import note_cycle
 from playbook import defaults, haircuts
 from playbook.books import VARIATION
 from playbook.calendar import at, day_of
@@ -119,7 +120,7 @@ def await_settlement_cycle(tx: Transaction, step: Step) -> str:
     if not (day := _next_day(tx, marking)):
         tx.put(marking.but(closed=True))
         return ""
-    if tx.now < (cycle := at(day, tx.ledger.calendar.settlement_cycle)):
+    if tx.now < (cycle := tx.ledger.calendar.cycle_on(day)):
         raise Waiting(Topic.DAYS, until=cycle)
     return day.isoformat()
 
@@ -181,6 +182,7 @@ def _mark(tx: Transaction, record: str, settled: Day, in_cycle: bool, wrong: Day
             [each.select(VARIATION.names()).cast(VARIATION) for each in (accounts, tx.frame(cash.customers))]
         )
         accounts = both.group_by(ACCOUNT, maintain_order=True).agg(pl.col("amount").sum())
+    note_cycle(tx, settled.day, accounts)
     customers = tx.snapshot(accounts.filter(pl.col("amount") > 0))
     gains_of_day = added(wrong.gains, others) if wrong else others
     tx.put(settled.but(state="in-cycle", gains=gains_of_day, outside=outside, customers=customers))
@@ -196,7 +198,7 @@ def _in_default(tx: Transaction, settled: Day) -> pl.DataFrame:
 
     The move of a day before a member's default was settled in the ordinary way, or is part of what it left unpaid.
     """
-    cycle = at(settled.day, tx.ledger.calendar.settlement_cycle)
+    cycle = tx.ledger.calendar.cycle_on(settled.day)
     later = [case.member for case in tx.ledger.defaults() if case.in_default and (case.declared_at or cycle) >= cycle]
     held = open_in_default(tx).filter(~pl.col("member").is_in(later))
     if settled.variation:

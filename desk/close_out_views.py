@@ -1,4 +1,4 @@
-"""A close-out as people see it. Nothing here shows a reserve or the price of a bid."""
+"""A close-out as people see it. Nothing here shows a reserve, and only its bidder sees a bid before the award."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -7,18 +7,22 @@ from typing import Literal
 
 import polars as pl
 
-from activities.close_out import AcceptTransfer, bidding, close_out_of, orders, plans
+from activities.close_out import AcceptTransfer, appraisals, bidding, close_out_of, orders, plans, porting
 from activities.close_out.auctions import unreplaced
 from activities.close_out.bidders import auctions_of
 from activities.close_out.booking import trades_of
+from activities.upkeep import accounts
 from desk.report.tables import csv_of
 from playbook.calendar import Instant
+from playbook.close_out.appraisal import in_words
 from playbook.close_out.auction import Percent
 from playbook.close_out.bids import Auction
 from playbook.close_out.legs import Leg, Port, Replace
 from playbook.close_out.orders import Order
 from playbook.close_out.plan import LegState, Plan
+from playbook.close_out.porting import DEFICIT, NO_RECEIVER, PortingOffer
 from playbook.close_out.recommendation import recommend
+from playbook.close_out.risk import notional
 from playbook.close_out.trades import QUANTITY, Trade
 from playbook.members import ORIGINS, Origin
 from playbook.model import Frozen, Refusal
@@ -87,6 +91,9 @@ class Progress(Frozen):
     auctions: tuple[AuctionView, ...]
     proposed: tuple[str, ...] | None = None
     """The legs of a plan that has been put forward and awaits its signatures."""
+    offers: tuple[PortingOffer, ...] = ()
+    bankruptcy: str = ""
+    """By when customers must be ported, where the member is or may be in bankruptcy."""
 
 
 def progress(tx: Transaction, case: str) -> Progress:
@@ -130,6 +137,8 @@ def progress(tx: Transaction, case: str) -> Progress:
         orders=tuple(working),
         auctions=tuple(auction_view(tx, each) for each in auctions_of(tx, case)),
         proposed=tuple(map(str, close_out.plan.legs)) if close_out.state == "submitted" else None,
+        offers=tuple(porting.offers_of(tx, case)),
+        bankruptcy=porting.bankruptcy_note(tx, found) if "customer" in held["origin"] else "",
     )
 
 
@@ -143,6 +152,17 @@ def auction_view(tx: Transaction, auction: Auction) -> AuctionView:
     )
 
 
+def opened_bids(tx: Transaction) -> dict[str, tuple[Money, list[appraisals.WeighedBid]]]:
+    """For the report: each lot's gross notional and its bids, once no round of that default is still undecided."""
+    auctions = tx.all(Auction).values()
+    running = {each.case for each in auctions if each.state in ("bidding", "closed")}
+    return {
+        each.id: (appraisals.worth(tx, each)[0], appraisals.weighed(tx, each, [s.bid for s in each.standing.values()]))
+        for each in auctions
+        if each.standing and not each.replaces and each.case not in running
+    }
+
+
 def recommendation(tx: Transaction, number: str) -> Plan:
     case, survivors = tx.ledger.case(number), tx.ledger.survivors()
     auctions = auctions_of(tx, number)
@@ -151,8 +171,8 @@ def recommendation(tx: Transaction, number: str) -> Plan:
     for origin in case.origins if not legs else ():
         held = tx.held_by(((case.member, origin),))
         legs += recommend(origin, held, tx.positions, tx.book.contracts, survivors)
-    if receiver := _receiver(tx, case):
-        legs.append(Port(to=receiver))
+    if leg := _porting(tx, case):
+        legs.append(leg)
     return Plan(note="Drafted from each position's size, its open interest and its daily volume.", legs=tuple(legs))
 
 
@@ -165,13 +185,22 @@ def _is_latest(tx: Transaction, auction: Auction) -> bool:
     )
 
 
-def _receiver(tx: Transaction, case: Case) -> str | None:
-    """For non-defaulted customers: the FCM with the most customer margin that has not been asked yet."""
+def _porting(tx: Transaction, case: Case) -> Port | None:
+    """Non-defaulted customers go to their backups, and else to the FCM with the most customer margin not yet asked."""
     if case.customer_in_default or tx.held_by(((case.member, "customer"),)).is_empty():
         return None
+    offers = porting.offers_of(tx, case.id)
     asked = {e.leg.to for e in close_out_of(tx, case.id).legs if isinstance(e.leg, Port) and e.state == "failed"}
-    willing = sorted(set(tx.ledger.survivors()) - asked)
-    return max(willing, key=lambda member: tx.ledger.fund(member, "customer_margin"), default=None)
+    asked |= {offer.receiver for offer in offers if offer.ported < offer.count}
+    willing = sorted(set(tx.ledger.survivors()) - asked - {case.member})
+    largest = max(willing, key=lambda member: tx.ledger.fund(member, "customer_margin"), default="")
+    if accounts.names(tx, case.member):
+        division = porting.division_of(tx, case, Port())
+        if set(division.accounts["stays"]) <= {DEFICIT}:
+            return None
+        if not offers:
+            return Port(otherwise=largest if NO_RECEIVER in division.staying else "")
+    return Port(to=largest) if largest else None
 
 
 def draft_plan(tx: Transaction, case: str) -> str:
@@ -182,6 +211,14 @@ def draft_plan(tx: Transaction, case: str) -> str:
         for each in plans.sizes(tx, case)
     )
     return "".join(reasons) + recommendation(tx, case).text
+
+
+class Offered(Frozen):
+    symbol: str
+    lots: int
+    price: Price
+    multiplier: Decimal | None
+    notional: Money | None
 
 
 class Invitation(Frozen):
@@ -195,6 +232,14 @@ class Invitation(Frozen):
     answer: Literal["", "bid", "declined"]
     receipt: str
     outcome: str
+    lines: tuple[Offered, ...] = ()
+    notional: Money = 0
+    """Gross. An option counts as its underlying."""
+    options_value: Money = 0
+    ask: Money | None = None
+    percent: Decimal | None = None
+    own_bid: str = ""
+    """The member's own bid, in words."""
 
 
 def auctions_for(tx: Transaction, member: str) -> list[Invitation]:
@@ -207,11 +252,32 @@ def auctions_for(tx: Transaction, member: str) -> list[Invitation]:
             answer="bid" if own else "declined" if member in auction.declined else "",
             receipt=own.receipt if own else "",
             outcome=_outcome(tx, auction, member) if own else "",
+            lines=_lines(tx, auction),
+            notional=gross,
+            options_value=options,
+            ask=own.bid.ask if own else None,
+            percent=own.bid.percent if own else None,
+            own_bid=in_words(own.bid, tx.book.currency) if own else "",
         )
         for auction in tx.all(Auction).values()
         if member in auction.invited and (not auction.replaces or member in auction.performed)
-        for own in [auction.standing.get(member)]
+        for own, (gross, options) in [(auction.standing.get(member), appraisals.worth(tx, auction))]
     ]
+
+
+def _lines(tx: Transaction, auction: Auction) -> tuple[Offered, ...]:
+    """A contract of an old auction may have left the books."""
+    known = appraisals.at_its_marks(tx, auction)
+    return tuple(
+        Offered(
+            symbol=symbol,
+            lots=lots,
+            price=auction.marks[symbol],
+            multiplier=known[symbol].multiplier if symbol in known else None,
+            notional=notional(known[symbol], lots, known) if symbol in known else None,
+        )
+        for symbol, lots in auction.portfolio.items()
+    )
 
 
 def _outcome(tx: Transaction, auction: Auction, member: str) -> str:
@@ -262,6 +328,9 @@ class Handover(Frozen):
     title: str
     terms: str
     due: Instant
+    by_account: bool = False
+    """The member may take some of the accounts."""
+    bankruptcy: str = ""
 
 
 def requests_to(tx: Transaction, member: str) -> list[Handover]:
@@ -274,7 +343,24 @@ def requests_to(tx: Transaction, member: str) -> list[Handover]:
             title=task.title,
             terms=task.instructions.partition("\n")[0],
             due=task.due,
+            by_account=bool(porting.offer_for(tx, task.id)),
+            bankruptcy="".join(task.instructions.splitlines()[2:]),
         )
         for task in tx.all(Task).values()
         if task.is_open and (task.member, task.action) == (member, AcceptTransfer.verb)
     ]
+
+
+def offered_accounts(tx: Transaction, task: str, member: str | None = None) -> pl.DataFrame:
+    """A row for each position of the accounts that a task offers, with the account's margin on each."""
+    offer = porting.offer_for(tx, task)
+    if not offer or member not in (None, offer.receiver):
+        raise Refusal(f"{task} offers no customer accounts one by one{f' to {member}' if member else ''}.")
+    held = tx.frame(offer.positions).group_by("account", "symbol").agg(QUANTITY.sum())
+    rows = tx.frame(offer.accounts).select("account", margin="goes", stays_behind=pl.col("margin") - pl.col("goes"))
+    return rows.join(held, on="account", how="left").sort("account", "symbol")
+
+
+def accounts_csv(tx: Transaction, task: str, member: str | None = None) -> bytes:
+    money = pl.col("margin", "stays_behind").cast(pl.Decimal(38, 2)) / 100
+    return csv_of(offered_accounts(tx, task, member).with_columns(money).rename({"margin": "account_margin"}))

@@ -11,7 +11,15 @@ import typer
 from desk.terminal import err
 
 if TYPE_CHECKING:
+    from drills.loading import Drill
     from hosting.settings import Settings
+
+
+def warn_of_slips(drill: "Drill") -> None:
+    from drills.slips import slips_in
+
+    for slip in slips_in(drill):
+        err.print(f"Warning: {slip}", soft_wrap=True)
 
 
 @contextmanager

@@ -171,7 +171,7 @@ def _times(tx: Transaction) -> Iterator[Wait]:
             yield from wait(recovery.id, "Offers of lots for the tear-up", "members that wish to", closes, show)
         if recovery.takes(day := max(calendar.next_cycle(tx.now), recovery.first_day or date.min)):
             what = f"The settlement of haircut day {recovery.days_held + 1} of {recovery.days}"
-            yield from wait(recovery.id, what, "the clearing system", at(day, calendar.settlement_cycle), show)
+            yield from wait(recovery.id, what, "the clearing system", calendar.cycle_on(day), show)
     for case in ledger.cases.values():
         review = close_out_of(tx, case.id).review_on
         if review and case.status == "declared" and (left := left_open(tx, case.id).height):

@@ -18,6 +18,17 @@ SEATS = 3
 OPERATOR = "operator"
 
 
+def seats_in(edition: Edition) -> dict[str, Role]:
+    """One person for each office that the edition names, and three for each committee."""
+    named = {o for quorum in edition.gates.values() for o in (*quorum.officers, *quorum.committees, *quorum.input)}
+    return {
+        person: office
+        for office in (*get_args(Officer), *get_args(Committee))
+        if office in named | {OPERATOR}
+        for person in ([f"{office}-{n + 1}" for n in range(SEATS)] if office in get_args(Committee) else [office])
+    }
+
+
 @dataclass(frozen=True)
 class Cast:
     seed: PrivateKey
@@ -27,12 +38,8 @@ class Cast:
         return PrivateKey.from_private_bytes(hashlib.sha256(self.seed.private_bytes_raw() + person.encode()).digest())
 
     def enroll(self, tx: Transaction, edition: Edition) -> None:
-        """One person for each office that the edition names, and three for each committee."""
-        named = {o for quorum in edition.gates.values() for o in (*quorum.officers, *quorum.committees, *quorum.input)}
-        for office in (*get_args(Officer), *get_args(Committee)):
-            seats = [f"{office}-{n + 1}" for n in range(SEATS)] if office in get_args(Committee) else [office]
-            for person in seats if office in named | {OPERATOR} else ():
-                self.add(tx, person, office)
+        for person, office in seats_in(edition).items():
+            self.add(tx, person, office)
 
     def add(self, tx: Transaction, person: str, role: Role, firm: str | None = None) -> Person:
         if person not in tx.all(Person):

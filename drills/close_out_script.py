@@ -5,11 +5,12 @@ from datetime import timedelta
 from functools import partial
 
 from activities import close_out as actions
-from activities.close_out import bidders, bidding, close_out_of
+from activities.close_out import bidders, bidding, close_out_of, porting
 from activities.drill.facilitation import Participant, members_played
 from activities.mechanisms.actions import Action
 from drills.cast import OPERATOR, Cast
 from drills.moves import Act, Move, untried
+from drills.pace import Pace
 from drills.scenario import ScriptedCloseOut
 from playbook.calendar import day_of
 from playbook.close_out.auction import Bid
@@ -78,7 +79,13 @@ def propose_early(tx: Transaction, member: str, script: ScriptedCloseOut) -> Non
 
 
 def moves(
-    tx: Transaction, cast: Cast, case: Case, script: ScriptedCloseOut, tasks: list[Task], silent: Collection[str] = ()
+    tx: Transaction,
+    cast: Cast,
+    case: Case,
+    script: ScriptedCloseOut,
+    tasks: list[Task],
+    silent: Collection[str] = (),
+    pace: Pace | None = None,
 ) -> list[Move]:
     """For a case's open auctions, and its tasks that no plain evidence completes. It acts for nobody in `silent`."""
     quiet = {*silent, *members_played(tx)}
@@ -86,7 +93,7 @@ def moves(
     acts = [Act(task.id, OPERATOR, action.apply) for task, action in answers if action]
     for auction in bidders.auctions_of(tx, case.id):
         if bidding.is_open(tx, auction):
-            acts += _bidding(tx, cast, auction, script, quiet)
+            acts += _bidding(tx, cast, auction, script, quiet, pace or Pace())
     return untried(tx, *acts)
 
 
@@ -97,7 +104,12 @@ def _answer(tx: Transaction, case: Case, script: ScriptedCloseOut, task: Task) -
         case actions.AcceptTransfer.verb if task.member in script.refusing:
             return actions.RefuseTransfer(task=task.id, member=task.member, reason="Scripted refusal")
         case actions.AcceptTransfer.verb:
-            return actions.AcceptTransfer(task=task.id, member=task.member, evidence=CONSENT)
+            offer, unwanted = porting.offer_for(tx, task.id), script.leaving_out.get(task.member, ())
+            offered = set(tx.frame(offer.accounts)["account"]) if offer and unwanted else set()
+            if offered and offered <= set(unwanted):
+                return actions.RefuseTransfer(task=task.id, member=task.member, reason="Scripted refusal")
+            left_out = tuple(name for name in unwanted if name in offered)
+            return actions.AcceptTransfer(task=task.id, member=task.member, evidence=CONSENT, leave_out=left_out)
         case actions.RecordFill.verb:
             return actions.EndOrder(task=task.id, reason=task.problem or "The venue did not answer.")
         case actions.RecordProceeds.verb:
@@ -109,7 +121,7 @@ def _answer(tx: Transaction, case: Case, script: ScriptedCloseOut, task: Task) -
 
 
 def _bidding(
-    tx: Transaction, cast: Cast, auction: Auction, script: ScriptedCloseOut, quiet: Collection[str]
+    tx: Transaction, cast: Cast, auction: Auction, script: ScriptedCloseOut, quiet: Collection[str], pace: Pace
 ) -> Iterator[Act]:
     """Whoever has no scripted bid, or a refused one, declines. People keep their time to the close."""
     sale = script.auction_of(auction.origin, auction.lot)
@@ -117,9 +129,12 @@ def _bidding(
         a.id for a in bidders.auctions_of(tx, auction.case) if (a.origin, a.lot) == (auction.origin, auction.lot)
     ]
     rounds = (sale.bids, *sale.later_rounds) if sale else ((),)
-    for n, bid in enumerate(rounds[min(same_lot.index(auction.id), len(rounds) - 1)]):
-        if bid.member not in quiet:
+    bids = rounds[min(same_lot.index(auction.id), len(rounds) - 1)]
+    for n, bid in enumerate(bids):
+        if bid.member not in quiet and (not pace.bid or pace.of_bid(tx, auction, n + 1, len(bids)) <= tx.now):
             yield Act(f"{auction.id}/bid/{n}", _bidder(bid), partial(_place, cast, auction.id, bid))
+    if pace.bid and tx.now < pace.of_bid(tx, auction):
+        return
     for member in auction.invited:
         if member not in quiet:
             yield Act(f"{auction.id}/decline/{member}", OPERATOR, partial(_decline, auction.id, member))

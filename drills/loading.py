@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from activities.mechanisms.actions import Action, catalogue
+from drills.invented import filled
 from drills.scenario import Event, Scenario, ScriptedDefault
 from playbook import zone
 from playbook.books import Books
@@ -83,10 +84,16 @@ def _drill_in(path: Path, document: object) -> Drill:
         edition = load_edition(scenario.edition, path.parent)
     except Refusal as refusal:
         raise Refusal(f"{path.name}, {refusal}") from None
-    details = {"clearinghouse": scenario.clearinghouse, "currency": scenario.currency, "extract": scenario.extract}
+    extract = scenario.extract or bool(scenario.invented)
+    details = {"clearinghouse": scenario.clearinghouse, "currency": scenario.currency, "extract": extract}
     books = read_books(scenario.members, scenario.contracts, scenario.positions, **details)  # type: ignore[arg-type]
     terms = load_terms(path.parent / scenario.terms if scenario.terms else None) if books.contracts else {}
-    checked(books.contracts, terms)
+    completed = checked(books.contracts, terms)
+    if scenario.invented:
+        try:
+            books = filled(replace(books, contracts=completed), scenario.invented)
+        except Refusal as refusal:
+            raise Refusal(f"{path.name}, invented: {refusal}") from None
     if mistakes := [f"{path.name}, {key}: {cause}" for key, cause in _mistakes(scenario, edition, books, terms)]:
         raise Refusal("\n".join(mistakes))
     variations = {c.date: read_variation(c.variation, books.members) for c in scenario.cycles if c.variation}
@@ -169,8 +176,12 @@ def _in_default(key: str, default: ScriptedDefault, books: Books, terms: dict[st
     yield from _unknown(f"{key}.close_out.refusing", close_out.refusing, members, "members")
     if close_out.plans and (close_out.prices or close_out.costs):
         yield f"{key}.close_out.plans", "a plan states its own prices and costs. Move `prices` and `costs` into one."
+    listed = set(books.accounts.filter(member=default.member)["account"])
+    yield from _unknown(f"{key}.close_out.leaving_out", close_out.leaving_out, members, "members")
+    for receiver, names in close_out.leaving_out.items():
+        yield from _unknown(f"{key}.close_out.leaving_out.{receiver}", names, listed, "accounts with a margin")
     for n, plan in enumerate(close_out.plans):
-        for leg, cause in plan_mistakes(plan, default.member, members, books.contracts, terms, default.at):
+        for leg, cause in plan_mistakes(plan, default.member, members, books.contracts, terms, default.at, listed):
             yield f"{key}.close_out.plans[{n}].{leg}", cause
     sold = [lot.name for plan in close_out.plans for leg in plan.legs if leg.method == "auction" for lot in leg.lots]
     yield from _unknown(f"{key}.close_out.lots", close_out.lots, sold, "plans' lots")

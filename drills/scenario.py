@@ -6,7 +6,9 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field, JsonValue
 
 from activities.mechanisms.actions import TableInput
+from drills.invented import Invented
 from drills.market import Market
+from drills.pace import Pace
 from playbook.calendar import Instant
 from playbook.close_out.auction import Bid
 from playbook.close_out.plan import Plan
@@ -47,6 +49,8 @@ class ScriptedCloseOut(Frozen):
     """The bids for the named lots of a plan."""
     refusing: tuple[str, ...] = ()
     """Members that refuse transfers and porting."""
+    leaving_out: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """By receiver, the customer accounts that it does not take."""
     proceeds: dict[str, Funds] = Field(default_factory=dict)
     """What each asset raises. One that is left out raises what it is carried at."""
 
@@ -104,6 +108,9 @@ class Scenario(Frozen):
     contracts: TableInput | None = None
     positions: TableInput | None = None
     extract: bool = False
+    invented: Invented | None = None
+    """Fills the books up with generated members, customers and positions."""
+    pace: Pace = Field(default_factory=Pace)
     terms: str | None = None
     """A folder with the terms of further products."""
     defaults: tuple[ScriptedDefault, ...] = ()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
 
 from activities import payments
@@ -33,7 +33,6 @@ from playbook.tasks import Task
 from store.records import Payment
 from store.transaction import Transaction
 
-EARLY = timedelta(minutes=1)
 SCENARIO = "scenario"
 """In whose name things still happen when their usual doer is a person, or absent."""
 
@@ -65,6 +64,7 @@ class Script:
         ahead = [(each.at, each.what) for each in planned(tx, self.drill)]
         ahead += [(when, "scripted members pay") for when, _ in self._payments(tx)]
         ahead += self.drill.endings
+        ahead += self.drill.scenario.pace.agenda(tx)
         ahead += [(each.until, f"{each.subject} is back") for each in in_force(tx, "absence") if each.until]
         return [(when, what) for when, what in ahead if when > tx.now]
 
@@ -73,7 +73,8 @@ class Script:
         gates = [gate for gate in tx.all(Gate).values() if gate.state == "open"]
         yield [vote for gate in gates if motions.is_held_entry(tx, gate.case) for vote in self._votes(tx, gate)]
         yield untried(tx, *(each.act for each in planned(tx, self.drill) if each.at <= tx.now))
-        tasks = [task for task in tx.all(Task).values() if task.state == "manual"]
+        pace = self.drill.scenario.pace
+        tasks = [task for task in tx.all(Task).values() if task.state == "manual" and pace.of_task(task) <= tx.now]
         yield [vote for gate in gates if gate.name == "declare" for vote in self._votes(tx, gate)]
         operating = self._is_scripted(tx)
         cases = sorted(tx.ledger.cases.values(), key=lambda case: (case.declared_at or tx.now, case.member))
@@ -91,16 +92,17 @@ class Script:
         yield self._reports(tx, gates, tasks if operating else [])
 
     def _payments(self, tx: Transaction) -> Iterator[tuple[datetime, Credit]]:
-        """Members pay a minute before the deadline, and guarantors at once. A defaulter pays only for its customers."""
+        """A defaulter pays only for its customers."""
         in_default = tx.ledger.portfolios_in_default()
         for call in filter(is_running, tx.ledger.calls.values()):
             if (reference := f"WIRE-{call.id}-{call.paid}") in tx.all(Payment):
                 continue
+            when = self.drill.scenario.pace.of_payment(call)
             if call.kind == "guarantee":
                 if not call.paid and (amount := self._guarantor_pays(tx, call)):
-                    yield call.noticed_at, Credit(id=reference, amount=amount, reference=call.id)
+                    yield when, Credit(id=reference, amount=amount, reference=call.id)
             elif self.pays(tx, call.member) and (call.member, call.origin) not in in_default:
-                yield call.due - EARLY, Credit(id=reference, amount=call.unpaid, reference=call.id)
+                yield when, Credit(id=reference, amount=call.unpaid, reference=call.id)
 
     def _guarantor_pays(self, tx: Transaction, call: Call) -> int:
         scripted = scripted_default(tx, self.drill, tx.ledger.cases[call.case])
@@ -116,7 +118,8 @@ class Script:
         return untried(tx, *acts)
 
     def _votes(self, tx: Transaction, gate: Gate) -> list[Move]:
-        if _is_left_to_people(tx, gate):
+        pace = self.drill.scenario.pace
+        if _is_left_to_people(tx, gate) or (pace.vote and tx.now < pace.of_vote(gate)):
             return []
         decisions = self.drill.scenario.decisions
         refused = {"use-surplus": decisions.surplus, "haircuts": decisions.haircuts}.get(gate.name) == "reject"
@@ -127,7 +130,7 @@ class Script:
         def favours(person: Person) -> bool:
             return approve and (not scripted or scripted.votes is None or person.id in scripted.votes)
 
-        return list(self.cast.votes(tx, gate, favours, self.silent(tx)))
+        return list(self.cast.votes(tx, gate, favours, self.silent(tx))[: 1 if pace.vote else None])
 
     def _tasks(self, tx: Transaction, owner: str, tasks: list[Task]) -> list[Move]:
         actions: dict[str, Callable[[Task], Action]] = {
@@ -139,7 +142,9 @@ class Script:
         if case := tx.ledger.cases.get(owner):
             scripted = scripted_default(tx, self.drill, case)
             close_out = scripted.close_out if scripted else ScriptedCloseOut()
-            moves += close_out_script.moves(tx, self.cast, case, close_out, tasks, self.silent(tx))
+            moves += close_out_script.moves(
+                tx, self.cast, case, close_out, tasks, self.silent(tx), self.drill.scenario.pace
+            )
         return moves
 
     def _reports(self, tx: Transaction, gates: list[Gate], tasks: list[Task]) -> list[Move]:

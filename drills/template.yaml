@@ -3,7 +3,7 @@
 #   dmp drill run scenario.yaml                                      everyone is scripted
 #   dmp drill start scenario.yaml --out test --person cro --member BRVO    people take part
 #
-# docs/facilitator.md lists every key. Amounts are in currency units, times are Chicago's, and the firms are invented.
+# docs/facilitator.md lists every key. Amounts are in currency units, times are the clearinghouse's, and the firms are invented.
 
 title: Yearly test
 about: A member fails on a Wednesday morning, and its loss goes as far as assessments.
@@ -46,6 +46,9 @@ defaults:
       to: CHRL
       prices: {BTC-JUN27: 83000, ETH-JUN27: 3100, BTC-JUN27-P80000: 4000, SWP-XBT-USD-M27: 83500}
       costs: 50000
+
+# Minutes that scripted people take, so that the timeline reads like a real day. Without it they answer at once.
+# pace: {vote: 4, task: 8, plan: 30, answer: 25, bid: 45, payment: 70}
 
 # Members that pay no call. Each then gets a default of its own.
 non_payers: []

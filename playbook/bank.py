@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, StringConstraints
 
-from playbook.calendar import CHICAGO
 from playbook.model import Frozen, Refusal
+from playbook.zone import zone
 
 _MASKED = re.compile(r"(?:[*•.…]+|x+)[- ]?([0-9]{4,})\)?$")
 
@@ -23,12 +23,12 @@ def _zone(name: str) -> str:
 class Bank(Frozen):
     accounts: tuple[Annotated[str, StringConstraints(pattern=r"[^\W_0]")], ...] = ()
     """Those to which calls are paid, in each form in which statements name them. With none, any will do."""
-    time_zone: Annotated[str, AfterValidator(_zone)] = CHICAGO.key
-    """Of the times in a statement that carry none."""
+    time_zone: Annotated[str, AfterValidator(_zone)] | None = None
+    """Of the times in a statement that carry none. Left out, the clearinghouse's."""
 
     @property
     def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.time_zone)
+        return ZoneInfo(self.time_zone) if self.time_zone else zone()
 
     def receives_calls(self, account: str) -> bool:
         """A statement may mask an account, or put the bank's code before it and the currency after it."""

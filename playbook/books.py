@@ -22,6 +22,9 @@ POSITIONS = pl.Schema(
 VARIATION = pl.Schema({"member": pl.String(), "origin": pl.String(), "account": pl.String(), "amount": pl.Int64()})
 """One row for each account, in cents. A gain is positive."""
 
+ACCOUNTS = pl.Schema({"member": pl.String(), "account": pl.String(), "margin": pl.Int64(), "backup": pl.String()})
+"""Customer accounts, each with its margin in cents and the member that is to take it in a default."""
+
 
 @dataclass(frozen=True)
 class Books:
@@ -32,3 +35,4 @@ class Books:
     currency: str = "USD"
     extract: bool = False
     """The positions are only part of the book, which rules out haircuts and tear-ups."""
+    accounts: pl.DataFrame = field(default_factory=ACCOUNTS.to_frame)

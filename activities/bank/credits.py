@@ -10,7 +10,7 @@ from activities.bank.identity import Found, Likeness
 from activities.bank.matching import match
 from activities.mechanisms import notices
 from activities.upkeep import receipts
-from playbook.calendar import at, day_of, spoken
+from playbook.calendar import day_of, spoken
 from playbook.money import plain
 from store.bank import Trace
 from store.records import Payment
@@ -133,7 +133,7 @@ def _value_time(tx: Transaction, credit: Sighting) -> datetime:
     """With a date alone, the money is known to have been there by that day's close, or when it was reported."""
     if credit.trace.time or not credit.value_date:
         return credit.trace.time or tx.now
-    close = at(credit.value_date, tx.ledger.calendar.bank_closes)
+    close = tx.ledger.calendar.bank_close_on(credit.value_date)
     if credit.value_date > day_of(tx.now):
         return close
     reported = [credit.known_by] if credit.known_by and day_of(credit.known_by) == credit.value_date else []

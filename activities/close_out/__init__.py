@@ -5,7 +5,7 @@ from activities.close_out.bidding import CloseAuction, DeclineAuction, PlaceBid,
 from activities.close_out.booking import close_out_of, left_open
 from activities.close_out.collateral import RecordProceeds
 from activities.close_out.corrections import AdjustTrade, BustTrade, CancelTrade, FailToPerform
-from activities.close_out.handovers import AcceptTransfer, RefuseTransfer
+from activities.close_out.handovers import AcceptTransfer, RecordOrderForRelief, RefuseTransfer
 from activities.close_out.orders import EndOrder, RecordFill, RecordFills
 from activities.close_out.plans import ProposeCloseOut
 
@@ -22,6 +22,7 @@ __all__ = [
     "ProposeCloseOut",
     "RecordFill",
     "RecordFills",
+    "RecordOrderForRelief",
     "RecordProceeds",
     "RefuseTransfer",
     "auctions",

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from activities.close_out import appraisals
 from activities.close_out.bidders import auctions_of, qualified
 from activities.close_out.bidding import check_bidder, desk_of
 from activities.close_out.booking import Desk, close_out_of, trades_of
@@ -186,10 +187,12 @@ def _awarded(tx: Transaction, step: Step, auction: Auction) -> Auction:
     bids, barred = _valid_bids(tx, auction)
     if not (awards := award(bids, auction.pricing, auction.reserve, auction.share)):
         raise Refusal("The bids that can be accepted do not cover the whole lot.")
-    proposal = _result(tx, auction, bids, barred, awards)
+    result, found = _result(tx, auction, bids, barred, awards), appraisals.of_bids(tx, auction, bids)
+    summary = f"{appraisals.warning(found.flags)} {result.summary} {found.summary}".strip()
+    proposal = result.but(summary=summary, tables=(result.tables[0], *found.tables, *result.tables[1:]))
     recused = {member for each in auctions_of(tx, auction.case) for member in each.invited}
     gate = gates.ask(
-        tx, step, "accept-auction", lambda: proposal, basis=digest(proposal), recused=recused, rules_of=auction.case
+        tx, step, "accept-auction", lambda: proposal, basis=digest(result), recused=recused, rules_of=auction.case
     )
     if not gate.approved:
         raise Refusal("The DMC did not accept the result.")

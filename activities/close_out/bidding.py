@@ -7,9 +7,11 @@ from fractions import Fraction
 
 from pydantic import Field
 
+from activities.close_out import appraisals
 from activities.close_out.booking import Desk, check_speaker
 from activities.mechanisms.actions import Action, Done, Remark
 from playbook.calendar import spoken
+from playbook.close_out.appraisal import doubts_of, in_words
 from playbook.close_out.auction import WHOLE, Bid
 from playbook.close_out.bids import Auction, SealedBid, SignedBid, decode
 from playbook.decisions import Via
@@ -85,6 +87,14 @@ class PlaceBid(Action):
         facts = {"member": bid.member, "person": person.id, "key": signed.key, "via": bid.via}
         tx.note("auction.bid", "3.5", auction.id, f"{bid.member} {verb}", receipt=signed.receipt, **facts)
         return Done(message=f"{bid.member}'s bid in {auction.id} is sealed. Receipt: {signed.receipt}", id=auction.id)
+
+
+def read_back(tx: Transaction, number: str, bid: Bid) -> list[str]:
+    """For its bidder, before it is sealed: the bid in words, and what may be wrong with it."""
+    auction = _open_to(tx, number, bid.member)
+    check_bidder(tx, auction, bid)
+    gross = appraisals.worth(tx, auction)[0]
+    return [in_words(bid, tx.book.currency), *doubts_of(bid.ask, (), gross, tx.realm.policy.bands)]
 
 
 def signed_bid(

@@ -8,7 +8,9 @@ from activities.close_out.booking import Desk, await_corrected_orders, close_out
 from activities.mechanisms import tasks
 from activities.mechanisms.steps import Step, step
 from playbook.close_out.plan import ApprovedLeg, LegState
+from playbook.close_out.porting import PortingOffer
 from playbook.model import Refusal
+from playbook.tasks import Task
 from store.transaction import Transaction
 
 L = TypeVar("L")
@@ -33,6 +35,10 @@ def leg_step(carry_out: Callable[[Desk, L, Step], Result]) -> Callable[[Transact
         except Refusal as refusal:
             state, remark = "failed", str(refusal)
             tasks.lapse(tx, tasks.opened_by(tx, taken), "its leg failed")
+            for offer in list(tx.all(PortingOffer).values()):
+                if (offer.case, offer.leg, offer.state) == (taken.case, approved.number, "offered"):
+                    tasks.lapse(tx, tx.all(Task).get(offer.task), "its leg failed")
+                    tx.put(offer.but(state="returned", remark=remark))
         conclude_leg(tx, taken.case, approved, state, remark)
         return state == "done"
 

@@ -1,17 +1,19 @@
 """Transfers and porting, which need the receiver's acceptance before a deadline (§3.4)."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import polars as pl
 
+from activities.close_out import porting
 from activities.close_out.booking import Desk, check_speaker
 from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
 from activities.mechanisms import tasks
 from activities.mechanisms.actions import Action, Done, Remark, Text
 from activities.mechanisms.steps import Step
 from activities.settlement import portable_margin
-from playbook.calendar import spoken
+from playbook.calendar import day_of, spoken
 from playbook.close_out.legs import Port, Transfer
+from playbook.close_out.porting import OrderForRelief
 from playbook.close_out.trades import cost_at, handed_over, ported
 from playbook.ledger import account
 from playbook.model import Refusal
@@ -42,6 +44,10 @@ def port_customers(desk: Desk, leg: Port, step: Step) -> Result:
     tx, case, held = desk.tx, desk.case, desk.held()
     if case.customer_in_default:
         raise Refusal("The customer account is in default, so its margin cannot leave. Transfer or sell the positions.")
+    if porting.offers_of(tx, case.id, desk.leg) or (
+        not tasks.opened_by(tx, step) and porting.is_by_account(tx, case.member, leg)
+    ):
+        return porting.port_by_account(desk, leg, step)
     if unknown := sorted(set(leg.accounts) - set(held["account"])):
         raise Refusal(f"{case.member} holds no customer positions in {', '.join(unknown)}.")
     held = held.filter(pl.col("account").is_in(leg.accounts)) if leg.accounts else held
@@ -73,6 +79,7 @@ def _await_acceptance(desk: Desk, leg: Transfer | Port, step: Step, title: str, 
     if task and not task.instructions.startswith(f"{terms}.\n"):
         raise Refusal(f"The positions have changed since they were offered to {leg.to}.")
     how = f"{terms}.\nAnswer on the console, or through the clearinghouse's operator."
+    how += f"\n{said}" if isinstance(leg, Port) and (said := porting.bankruptcy_note(tx, desk.case)) else ""
     due = tx.now + timedelta(minutes=leg.minutes)
     task = tasks.need(tx, step, title, "3.4", due=due, member=leg.to, instructions=how, action=AcceptTransfer.verb)
     if task.state != "done":
@@ -97,12 +104,17 @@ class AcceptTransfer(Action):
     member: str
     evidence: Remark = ""
     """How the member said so, where an operator records it."""
+    only: tuple[str, ...] = ()
+    """Where accounts are offered one by one: take these, and no others."""
+    leave_out: tuple[str, ...] = ()
+    """Or take all but these."""
 
     def apply(self, tx: Transaction) -> Done:
         task = _asked(tx, self.task, self.member)
         check_speaker(tx, self.member, self.evidence)
-        tasks.finish(tx, task, self.evidence or f"Accepted by {tx.actor}")
-        return Done(message=f"{self.member} has accepted {task.id}.", id=task.id)
+        taken = f": {part}" if (part := porting.choose(tx, task, self.only, self.leave_out)) else ""
+        tasks.finish(tx, task, (self.evidence or f"Accepted by {tx.actor}") + taken)
+        return Done(message=f"{self.member} has accepted {task.id}{taken}.", id=task.id)
 
 
 class RefuseTransfer(Action):
@@ -117,3 +129,20 @@ class RefuseTransfer(Action):
     def apply(self, tx: Transaction) -> Done:
         tasks.lapse(tx, _asked(tx, self.task, self.member), f"{self.member} refused ({self.reason})")
         return Done(message=f"{self.member} has refused {self.task}. It goes back to the DMC.", id=self.task)
+
+
+class RecordOrderForRelief(Action):
+    """Record the order for relief in a member's bankruptcy, from which the days to port its customers run."""
+
+    verb = "order-for-relief"
+    case: str
+    day: date
+    evidence: Text
+
+    def apply(self, tx: Transaction) -> Done:
+        case = tx.ledger.case(self.case)
+        if not day_of(case.opened_at) - timedelta(days=366) <= self.day <= day_of(tx.now):
+            raise Refusal(f"day: {self.day} has not come yet, or is over a year before the default. Check it.")
+        tx.put(OrderForRelief(id=case.id, day=self.day, evidence=self.evidence))
+        tx.note("close-out.bankruptcy", "3.4", case.id, said := porting.bankruptcy_note(tx, case), action=self)
+        return Done(message=said, id=case.id)

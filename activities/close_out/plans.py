@@ -1,21 +1,23 @@
 """Proposing and approving a plan, and seeing whether it did its work (§3.5)."""
 
-from activities.close_out import bidders
+from activities.close_out import appraisals, bidders
 from activities.close_out.booking import Desk, await_corrected_orders, close_out_of, left_open
 from activities.close_out.carrying import DONE, Result, leg_step
 from activities.mechanisms import gates, tasks
 from activities.mechanisms.actions import Action, Done
 from activities.mechanisms.answers import Legs
 from activities.mechanisms.steps import Step, Waiting, step
+from activities.upkeep import accounts
 from playbook.calendar import at
 from playbook.close_out.legs import Defer, Sell
 from playbook.close_out.plan import ApprovedLeg, CloseOut, Plan, mistakes
 from playbook.close_out.recommendation import Sizing, sized
 from playbook.edition import GateName
-from playbook.gates import Gate, Proposal
+from playbook.gates import Gate, Proposal, Table
 from playbook.members import ORIGINS
 from playbook.model import Refusal
 from playbook.money import LARGEST_AMOUNT
+from playbook.records import Case
 from store.topics import Topic
 from store.transaction import Transaction
 
@@ -33,11 +35,10 @@ class ProposeCloseOut(Action):
     def apply(self, tx: Transaction) -> Done:
         if (case := tx.ledger.case(self.case)).status != "potential":
             tx.ledger.declared(self.case)
-        close_out, book = close_out_of(tx, case.id), tx.book
+        close_out = close_out_of(tx, case.id)
         if close_out.state == "approved":
             raise Refusal(f"{self.case} is carrying out an approved plan. Propose the next one when that is done.")
-        if found := list(mistakes(self.plan, case.member, tx.ledger.members, book.contracts, book.terms, tx.now)):
-            raise Refusal("\n".join(f"The plan, {key}: {cause}" for key, cause in found))
+        check_plan(tx, case, self.plan)
         if case.loss.house + case.unpaid.house + self.plan.costs > LARGEST_AMOUNT:
             raise Refusal("The plan, costs: they would take the loss past the largest amount. Check them.")
         legs = (bidders.with_invitations(tx, case.id, leg) if isinstance(leg, Sell) else leg for leg in self.plan.legs)
@@ -47,7 +48,23 @@ class ProposeCloseOut(Action):
         tasks.finish_for(tx, self.case, self.verb, "A plan was put forward")
         tx.news[self.case].add(Topic.CLOSE_OUT)
         first = "the declaration, " if case.status == "potential" else ""
-        return Done(message=f"The plan waits for {first}its proposer's signature, and then the DMC.", id=self.case)
+        waits = f"The plan waits for {first}its proposer's signature, and then the DMC."
+        return Done(message=f"{waits} {appraisals.warning(appraised(tx, case, plan).flags)}".strip(), id=self.case)
+
+    def preview(self, tx: Transaction) -> tuple[Table, ...]:
+        """A plan with nothing to check goes straight to its proposer, who reads the same."""
+        check_plan(tx, case := tx.ledger.case(self.case), self.plan)
+        return found.tables if (found := appraised(tx, case, self.plan)).flags else ()
+
+
+def check_plan(tx: Transaction, case: Case, plan: Plan) -> None:
+    book, listed = tx.book, accounts.names(tx, case.member)
+    if found := list(mistakes(plan, case.member, tx.ledger.members, book.contracts, book.terms, tx.now, listed)):
+        raise Refusal("\n".join(f"The plan, {key}: {cause}" for key, cause in found))
+
+
+def appraised(tx: Transaction, case: Case, plan: Plan) -> appraisals.Appraisal:
+    return appraisals.of_plan(tx, case, plan, len(close_out_of(tx, case.id).legs) + 1)
 
 
 def sizes(tx: Transaction, case: str) -> list[Sizing]:
@@ -71,12 +88,14 @@ def _ask(tx: Transaction, step: Step, name: GateName, close_out: CloseOut, propo
             for s in sizes(tx, close_out.id)
         ]
         setbacks = [(e.number, e.leg, e.state, e.remark) for e in close_out.legs if e.state not in ("done", "skipped")]
+        found = appraised(tx, tx.ledger.case(close_out.id), plan)
+        note = plan.note or ("The legs are carried out in this order." if legs else "No position is to be closed.")
         return Proposal(
             title=f"{name.partition('-')[0].capitalize()} the close-out of {defaulter.name}",
-            summary=plan.note
-            or ("The legs are carried out in this order." if legs else "No position is to be closed."),
+            summary=" ".join(filter(None, (appraisals.warning(found.flags), note, found.summary))),
             text=plan.text,
             tables=(
+                *found.tables,
                 *gates.table("The legs", (">Leg", "What"), legs),
                 *gates.table(
                     "What is held", ("Account", "Symbol", ">Net lots", ">Open interest", ">Daily volume"), held

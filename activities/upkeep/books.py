@@ -9,7 +9,7 @@ from pydantic import Field
 
 from activities.mechanisms.actions import Action, Done, TableInput, Text
 from activities.mechanisms.undoing import Undo
-from activities.upkeep import doubts
+from activities.upkeep import accounts, doubts
 from playbook.books import Books
 from playbook.contracts import Contract
 from playbook.edition import Edition
@@ -82,6 +82,7 @@ def load(
         priced_on=_dated(tx, contracts, prices_of),
     )
     tx.put(book)
+    kept += [f"{member}'s customer accounts" for member in accounts.load(tx, books.accounts)]
     counts = f"{len(books.members):,} members, {len(contracts):,} contracts, {books.positions.height:,} positions"
     counts += f", at the prices of {book.priced_on}" if contracts else ""
     details = {"members": list(books.members.values()), "contracts": list(contracts.values()), "kept": kept}
@@ -91,6 +92,7 @@ def load(
         "",
         f"Books loaded: {counts}",
         positions=book.positions,
+        accounts=accounts.record_of(tx).table,
         clearinghouse=books.clearinghouse,
         **details,
     )
@@ -130,6 +132,8 @@ def set_rules(tx: Transaction, edition: Edition, policy: Policy) -> Done:
     declared = ("bank_closures", "exchange_closures", "wire_outages")
     kept = {name: tuple(dict.fromkeys(getattr(before, name) + getattr(calendar, name))) for name in declared}
     policy = policy.but(calendar=calendar.but(**kept))
+    if calendar.time_zone != before.time_zone and tx.ledger.cases:
+        raise Refusal(f"The time zone stays {before.time_zone}, since the days of earlier defaults were counted in it.")
     rules = founding.adopt(tx, edition, policy)
     if (rules.id, policy) != (tx.realm.rules, tx.realm.policy):
         if policy.quorums != tx.realm.policy.quorums and any(c.status == "declared" for c in tx.ledger.cases.values()):

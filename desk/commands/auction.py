@@ -1,18 +1,22 @@
-"""dmp auction: follow an auction, or bid in one. No command here shows the price of a bid."""
+"""dmp auction: follow an auction, or bid in one. A bid's price is shown only to its bidder."""
 
+import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from activities import close_out as actions
+from activities.close_out.bidding import read_back
 from desk import close_out_views as views
 from desk import entering
 from desk.action_command import offer
 from desk.session import HomeOption, reading
 from desk.signing import KeyOption, holder_of, own_key
-from desk.terminal import DryRun, Json, group, print_json, say, table
+from desk.terminal import DryRun, Json, err, group, print_json, say, table
 from playbook.calendar import spoken
+from playbook.close_out.auction import Bid
 from playbook.close_out.bids import Auction, decode
 from playbook.model import Refusal
 from playbook.money import pretty
@@ -32,7 +36,7 @@ def list_auctions(key: KeyOption = None, home: HomeOption = None, as_json: Json 
     if as_json:
         print_json(mine or every)
     elif firm:
-        answers = [(i.auction, i.lot, i.round, spoken(i.closes_at), i.answer, i.outcome) for i in mine]
+        answers = [(i.auction, i.lot, i.round, spoken(i.closes_at), i.own_bid or i.answer, i.outcome) for i in mine]
         table(("Auction", "Lot", ">Round", "Closes", "Answer", "Outcome"), answers, empty=f"{firm} has no invitation.")
     else:
         rows = [
@@ -90,6 +94,13 @@ def bid(
         if (person := holder_of(tx, own)).firm != form.member:
             raise Refusal(f"{person.id} is not enrolled to bid for {form.member}.")
         action = actions.signed_bid(tx, form.auction, person, own, form.ask, form.percent)
+        words = []
+        with suppress(Refusal):  # Placing it gives the reason, and a bid may be signed for later.
+            words = read_back(tx, form.auction, Bid(member=form.member, ask=form.ask, percent=form.percent))
+    for line in words:
+        err.print(line, soft_wrap=True)
+    if words and err.is_terminal and sys.stdin.isatty() and not (dry_run or as_json):
+        typer.confirm("Seal this bid?", abort=True, err=True)
     if out and not dry_run:
         out.touch(mode=0o600)
         out.write_text(action.bid, encoding="utf-8")

@@ -24,6 +24,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Show a members, contracts or positions file as it was understood, or list all its mistakes."""
+    from store.files.accounts import accounts_in
     from store.files.books import contracts_in, members_in, positions_in
     from store.files.kinds import tables_in
     from store.files.mistakes import gathered
@@ -34,6 +35,8 @@ def check(
     for kind, found in tables_in(file):
         with gathered(refusals):
             if kind == "positions":
+                accounts = accounts_in(found, books.get("members"))
+                notes += [f"Customer accounts with their own margin: {accounts.height:,}."] if accounts.height else []
                 books[kind] = positions_in(found, extract, books.get("members"), books.get("contracts"))
             else:
                 books[kind] = members_in(found) if kind == "members" else contracts_in(found)

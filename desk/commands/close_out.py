@@ -7,12 +7,15 @@ import typer
 
 from activities import close_out as actions
 from desk import close_out_views as views
+from desk import risk_views
 from desk.action_command import offer
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, say, table
 from playbook.calendar import spoken
+from playbook.close_out.plan import Plan
 from playbook.model import Refusal
-from playbook.money import pretty
+from playbook.money import plain, pretty
+from store.files.documents import read_yaml, validated
 
 app = group()
 Case = Annotated[str, typer.Argument(help="Like D-0001.")]
@@ -42,6 +45,22 @@ def draft(
     say(as_json, plan, text)
 
 
+@app.command()
+def cost(
+    case: Case,
+    plan: Annotated[Path, typer.Argument(help="The plan's file.")],
+    home: HomeOption = None,
+    as_json: Json = False,
+) -> None:
+    """Show what each leg of a plan can cost, and the risk before and after. Nothing is put forward."""
+    with reading(home) as tx:
+        actions.plans.check_plan(tx, tx.ledger.case(case), read := validated(Plan, read_yaml(plan), plan.name))
+        found = actions.plans.appraised(tx, tx.ledger.case(case), read)
+    say(as_json, found._asdict(), found.summary or "The plan trades nothing.")
+    for each in () if as_json else found.tables:
+        table(each.columns, each.rows, title=each.title)
+
+
 offer(app, "propose", actions.ProposeCloseOut, "case", "plan")
 
 
@@ -56,12 +75,16 @@ def show(case: Case, home: HomeOption = None, as_json: Json = False) -> None:
         return
     review = f" What is left is reviewed on {view.review_on}." if view.review_on else ""
     print(f"The close-out of {case} {STATES[view.state]}. Its trades have cost {cost}.{review}")
+    if view.bankruptcy:
+        print(view.bankruptcy)
     legs = [(leg.number, leg.what, leg.state, pretty(leg.cost), leg.remark) for leg in view.legs]
     table((">Leg", "What", "State", ">Cost", "Remark"), legs, title="Legs")
     orders = [(o.task, o.what, f"{o.filled:,}", o.state, o.problem) for o in view.orders]
     table(("Task", "Order", ">Filled", "Worked", "Problem"), orders, title="Open orders")
     auctions = [(a.id, a.lot, a.round, a.state, spoken(a.closes_at), ", ".join(a.bidders)) for a in view.auctions]
     table(("Auction", "Lot", ">Round", "State", "Closes", "Bidders"), auctions, title="Auctions")
+    offers = [(o.task, o.receiver, f"{o.count:,}", pretty(o.margin), f"{o.ported:,}", o.state) for o in view.offers]
+    table(("Task", "Receiver", ">Accounts", ">Margin", ">Ported", "State"), offers, title="Porting")
     trades = [(t.id, t.leg, spoken(t.at), t.what, t.counterparty, pretty(t.cost), t.state) for t in view.trades]
     table(("Trade", ">Leg", "At", "What", "With", ">Cost", "State"), trades, title="Trades")
     left = [
@@ -71,11 +94,48 @@ def show(case: Case, home: HomeOption = None, as_json: Json = False) -> None:
     table(("Account", "Symbol", ">Net lots", ">Gross", ">Last price"), left, title="Left", empty="Nothing is left.")
 
 
+@app.command()
+def risk(case: Case, home: HomeOption = None, as_json: Json = False) -> None:
+    """Show the open book, its delta, and how far the market can go before members pay."""
+    with reading(home) as tx:
+        found, currency = risk_views.risk(tx, case), tx.book.currency
+    if as_json:
+        print_json(found)
+        return
+    print(*risk_views.headlines(found, currency), sep="\n", end="\n\n")
+    for each in risk_views.tables(found):
+        table(each.columns, each.rows, title=each.title)
+    print(*risk_views.notes(found), sep="\n")
+
+
+@app.command()
+def accounts(
+    task: Annotated[str, typer.Argument(help="The task that offers them, like T-0009.")],
+    out: Annotated[Path | None, typer.Option(help="Write them to this new CSV file, for the receiver.")] = None,
+    home: HomeOption = None,
+    as_json: Json = False,
+) -> None:
+    """Show the customer accounts that are offered to a receiver, with their positions and margin."""
+    with reading(home) as tx:
+        rows, content = views.offered_accounts(tx, task).rows(named=True), views.accounts_csv(tx, task)
+    if out:
+        if out.exists():
+            raise Refusal(f"--out: {out} exists. Name another file.")
+        out.write_bytes(content)
+        say(as_json, {"file": out}, f"Wrote {out}.")
+    elif as_json:
+        print_json([row | {key: plain(row[key]) for key in ("margin", "stays_behind")} for row in rows])
+    else:
+        cells = [(r["account"], pretty(r["margin"]), r["symbol"] or "", f"{r['quantity'] or 0:+,}") for r in rows]
+        table(("Account", ">Its margin", "Symbol", ">Lots"), cells)
+
+
 offer(app, "fill", actions.RecordFill, "task")
 offer(app, "fills", actions.RecordFills, "task", "fills")
 offer(app, "end-order", actions.EndOrder, "task")
 offer(app, "accept", actions.AcceptTransfer, "task", "member")
 offer(app, "refuse", actions.RefuseTransfer, "task", "member")
+offer(app, "order-for-relief", actions.RecordOrderForRelief, "case", "day")
 offer(app, "proceeds", actions.RecordProceeds, "task", "proceeds")
 offer(app, "bust", actions.BustTrade, "trade")
 offer(app, "adjust", actions.AdjustTrade, "trade", "price")

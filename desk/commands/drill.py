@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from desk.drill_session import quiet_settings, resumable
+from desk.drill_session import quiet_settings, resumable, warn_of_slips
 from desk.terminal import Json, busy, print_json, say, table
 from playbook.model import Refusal
 
@@ -74,20 +74,32 @@ def new(
 
 
 @app.command()
+def check(scenario: Annotated[str, typer.Argument(help="A scenario file.")], as_json: Json = False) -> None:
+    """Read a scenario and its books, and list what looks like a slip. Nothing is played."""
+    from drills.loading import load_drill
+    from drills.slips import slips_in
+
+    slips = slips_in(load_drill(scenario))
+    say(as_json, {"warnings": slips}, "\n".join(f"Warning: {slip}" for slip in slips) or "Nothing looks like a slip.")
+
+
+@app.command()
 def run(
     scenario: Annotated[str, typer.Argument(help="A scenario file, or the name of a bundled drill.")],
     out: Annotated[Path | None, typer.Option(help="The drill's folder. Run again with it to carry on.")] = None,
     database: Annotated[str | None, typer.Option(help="An empty PostgreSQL database, in place of SQLite.")] = None,
     as_json: Json = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show every notice and task, not only the story.")] = False,
 ) -> None:
     """Play a scenario with scripted people, on a real Temporal server, and write its report."""
     from drills.loading import load_drill
 
     with busy("Reading the scenario and its books"):
         drill = load_drill(scenario)
+    warn_of_slips(drill)
     folder = out or Path("drill-output", f"{Path(scenario).stem}-{datetime.now().astimezone():%Y%m%d-%H%M%S}")
     with resumable(f"dmp drill run {scenario} --out {folder}"):
-        result = asyncio.run(_play(drill, folder, database))
+        result = asyncio.run(_play(drill, folder, database, verbose))
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
@@ -95,10 +107,11 @@ def run(
         print(f"Report: {folder / 'report.html'}")
 
 
-async def _play(drill: "Drill", folder: Path, database: str | None) -> "Result":
+async def _play(drill: "Drill", folder: Path, database: str | None, verbose: bool) -> "Result":
     from activities.drill.facilitation import Participant
     from desk.progress import Commentary
     from desk.report.files import write_record
+    from desk.story import Story
     from drills.driver import Driver
     from drills.script import Script
     from drills.stage import staged
@@ -107,7 +120,8 @@ async def _play(drill: "Drill", folder: Path, database: str | None) -> "Result":
         installation = stage.installation
         if await installation.read(lambda tx: bool(tx.all(Participant))):
             raise Refusal(f"People take part in the drill in {folder}. Carry on with `dmp drill start`.")
-        await stage.attend(Driver(installation, Script(drill, stage.cast)).play(Commentary(installation).catch_up))
+        teller = Commentary(installation) if verbose else Story(installation)
+        await stage.attend(Driver(installation, Script(drill, stage.cast)).play(teller.catch_up))
         with busy("Writing the record"):
             return await installation.read(lambda tx: write_record(tx, stage.key, folder))
 

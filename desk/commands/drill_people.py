@@ -13,7 +13,7 @@ from activities.drill import facilitation, injections, participants, sign_off
 from activities.drill.yearly_record import yearly_record
 from desk import views
 from desk.action_command import offer
-from desk.drill_session import quiet_settings, resumable
+from desk.drill_session import quiet_settings, resumable, warn_of_slips
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, say, table
 from playbook.calendar import spoken
@@ -59,6 +59,7 @@ def start(
     from drills.loading import load_drill
 
     drill, mail, pagers = load_drill(scenario), mail_for(smtp, mail_from), pagers_for(page or [])
+    warn_of_slips(drill)
     invited: list[participants.Invitation] = [
         *(validated(participants.InvitePerson, _who("role", each), "--person") for each in person or ()),
         *(validated(participants.InviteMember, _who("member", each), "--member") for each in member or ()),

@@ -16,7 +16,7 @@ from desk.action_command import offer
 from desk.session import AsOption, HomeOption, acting_as, reading, settings_for
 from desk.terminal import DryRun, Json, group, print_json, table
 from hosting.home import home_of
-from playbook.calendar import chicago, spoken
+from playbook.calendar import local, spoken
 from playbook.model import Refusal
 from playbook.money import pretty
 from store.records import Payment
@@ -67,7 +67,7 @@ def fetch(
     with reading(home) as tx:
         realm, unpaid = tx.realm, [call.noticed_at for call in tx.ledger.calls.values() if call.unpaid]
         unpaid += filter(None, [cash.doubted_since(tx)])
-    if not (start := chicago(since) if since else min(unpaid, default=None)):
+    if not (start := local(since) if since else min(unpaid, default=None)):
         raise Refusal("No call is unpaid. To fetch all the same, say from when with --since.")
     credits = clearing.fetch(settings_for(home), realm, lambda outside: outside.credits(start))
 

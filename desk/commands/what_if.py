@@ -53,11 +53,14 @@ def run(
     top: Annotated[int, typer.Option(min=1, max=1000, help="The rows in each table. JSON has every member.")] = 10,
     home: HomeOption = None,
     as_json: Json = False,
+    reprice_options: Annotated[
+        bool, typer.Option("--reprice-options", help="Move options with their underlying, by Black-76.")
+    ] = False,
 ) -> None:
     """Run every member's default and every pair's against price shocks, and say whether Cover 2 is met."""
     from rich.progress import Progress
 
-    from playbook.what_if.analysis import what_if
+    from playbook.what_if.analysis import what_if, with_options
     from store.files.shocks import read_shocks
 
     funds = {"contribution": contribution, "parent_commitment": parent_commitment, "surplus": surplus}
@@ -71,15 +74,23 @@ def run(
     if shock or defaulter or drill or at:
         if shock is None or shock not in moves:
             raise Refusal(f'--shock: name one of the shocks in {shocks}, such as "{next(iter(moves))}".')
-        _one_row(situation, shock, moves, defaulter or [], drill, at, as_json)
+        one, warnings = with_options(situation, {shock: moves[shock]}, reprice_options)
+        _warn(warnings)
+        _one_row(situation, shock, one, defaulter or [], drill, at, as_json)
         return
     with Progress(console=err, transient=True, disable=not err.is_terminal) as progress:
         bar = progress.add_task("Shocks", total=len(moves))
-        found = what_if(situation, moves, top, lambda: progress.advance(bar))
+        found = what_if(situation, moves, top, lambda: progress.advance(bar), reprice_options)
     if as_json:
         print_json(found)
     else:
         _show(found, top)
+    _warn(found.warnings)
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        err.print(f"Warning: {warning.replace('Reprice the options', 'Add --reprice-options')}", soft_wrap=True)
 
 
 def _from_files(
@@ -92,16 +103,23 @@ def _from_files(
     extract: bool,
 ) -> "Situation":
     from playbook.members import Clearinghouse
+    from playbook.products.terms import completed, terms_of_symbol
     from playbook.what_if.analysis import Situation
     from store.editions import DEFAULT, load_edition
     from store.files.books import read_books
     from store.files.documents import validated
+    from store.terms import load_terms
 
     clearinghouse = validated(Clearinghouse, {fund: amount or "0" for fund, amount in funds.items()}, "The options")
     books = read_books(
         members, contracts, positions, clearinghouse=clearinghouse, currency=currency or "USD", extract=extract
     )
-    situation = Situation(**vars(books), edition=load_edition(edition or DEFAULT))
+    # A symbol that fits a product's terms names its underlying, right and strike.
+    terms = load_terms() if any(each.kind == "option" for each in books.contracts.values()) else {}
+    listed = {
+        s: completed(c, terms_of_symbol(s, terms)) if c.kind == "option" else c for s, c in books.contracts.items()
+    }
+    situation = Situation(**vars(books) | {"contracts": listed}, edition=load_edition(edition or DEFAULT))
     if not situation.fcms:
         raise Refusal(f"{members} lists no FCM, and the plan covers FCMs alone (§2).")
     return situation
@@ -149,6 +167,8 @@ def _one_row(
 
 
 def _show(found: "WhatIf", top: int) -> None:
+    from playbook.close_out.black76 import METHOD
+
     def outcomes(title: str, rows: Iterable["Outcome"]) -> None:
         cells = [
             (" + ".join(o.defaulters), o.shock, *map(pretty, (o.loss, o.beyond_own, o.headroom, o.uncovered)))
@@ -159,7 +179,8 @@ def _show(found: "WhatIf", top: int) -> None:
     headroom = min(outcome.headroom for outcome in (*found.worst_pairs, *found.worst_defaults))
     verdict = "met, with at least {} to spare" if found.cover_2 else "NOT met: the worst falls short by {}"
     print(f"Cover 2 is {verdict.format(f'{found.currency} {pretty(abs(headroom))}')}.")
-    print(f"Prefunded resources meet {found.pairs - found.failing_pairs:,} of {found.pairs:,} pair outcomes.\n")
+    print(f"Prefunded resources meet {found.pairs - found.failing_pairs:,} of {found.pairs:,} pair outcomes.")
+    print(f"{METHOD}\n" if found.repriced else "")
     outcomes("The worst pairs", found.worst_pairs)
     outcomes("The worst single defaults", found.worst_defaults[:top])
     bills = [

@@ -9,11 +9,12 @@ from pydantic.json_schema import models_json_schema
 
 from activities.mechanisms.actions import Action, Done, catalogue
 from activities.runtime.entries import Review
-from desk import close_out_views, views
+from desk import close_out_views, risk_views, views
 from desk.console import forms, inbox, member, what_if
 from desk.console.record import Serial
 from desk.console.visits import Approver, ForMember, Insider, SignedIn, Visit, allow, awaiting, found
 from desk.fields import summary
+from playbook.close_out.risk import Risk
 from playbook.gates import Gate
 from playbook.model import Frozen
 from playbook.records import Call, Case
@@ -49,6 +50,7 @@ class Recorded(Frozen):
 class Shocks(Frozen):
     shocks: list[dict[str, JsonValue]]
     """Rows of shock, symbol, and price or percent."""
+    reprice_options: bool = False
 
 
 router = APIRouter(
@@ -93,6 +95,11 @@ async def default(visit: Insider, case: str) -> views.CaseView:
 @router.get("/defaults/{case}/close-out")
 async def close_out(visit: Insider, case: str) -> close_out_views.Progress:
     return await visit.read(lambda tx: close_out_views.progress(tx, found(tx, Case, case).id))
+
+
+@router.get("/defaults/{case}/risk")
+async def risk(visit: Insider, case: str) -> Risk:
+    return await visit.read(lambda tx: risk_views.risk(tx, found(tx, Case, case).id))
 
 
 @router.get("/waits")
@@ -176,7 +183,8 @@ async def transfer_and_porting_requests(visit: ForMember) -> list[close_out_view
 
 @router.post("/what-if", openapi_extra=_takes(Shocks))
 async def run_what_if(visit: Insider) -> WhatIf:
-    return await what_if.run(visit, Rows("shocks", (await _body(visit, Shocks)).shocks))
+    asked = await _body(visit, Shocks)
+    return await what_if.run(visit, Rows("shocks", asked.shocks), asked.reprice_options)
 
 
 def _offer(action: type[Action]) -> None:

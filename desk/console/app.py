@@ -8,6 +8,7 @@ from fastapi.staticfiles import StaticFiles
 
 from desk.console import (
     api,
+    close_out,
     findings,
     forms,
     inbox,
@@ -57,6 +58,7 @@ ROUTERS = tuple(
         room,
         inbox,
         member,
+        close_out,
         forms,
         what_if,
         record,

@@ -20,6 +20,7 @@ actions:
   confirm-cash: Ask for cash to be confirmed
   reconcile-payouts: Reconcile payouts after a restore
   withdraw-motion: Withdraw what you proposed
+  order-for-relief: Record an order for relief
   reopen-roster: Reopen the roster
   report-not-owed: Propose that it does not apply
 
@@ -59,6 +60,11 @@ fields:
   consent: Evidence of consent
   jump-clock.to: Go to
   to: Receiving member
+  otherwise: Receiver where there is no backup
+  share_shortfall: Share a shortfall of margin
+  only: Take only these accounts
+  leave_out: Take all but these accounts
+  order-for-relief.day: Day of the order
   against: Then against these members
   limit: Limit price
   via: How
@@ -82,7 +88,8 @@ hints:
   exercise-option.lots: ""
   request-reduction.lots: By how many lots, in all.
   request-reduction.symbols: ""
-  accounts: With none ticked, all of them.
+  accounts: With none chosen, all of them.
+  port.to: Left empty, each account is offered to the backup member that the books give it.
   invite: With none ticked, every member that qualifies.
   costs: ""
   record-settlement.prices: Type the prices that moved, or give a file.
@@ -122,7 +129,7 @@ methods:
   hedge: Hedge
   auction: Auction a portfolio
   transfer: Transfer positions to a member
-  port: Port customers to another member
+  port: Port customers to other members
   settle: Settle contracts in cash
   sell-collateral: Sell collateral
   replace: Replace a winner that failed

@@ -145,7 +145,7 @@ async def bid_template(visit: ForMember, auction: str) -> Response:
     return download(visit, content, f"{auction}-bid.csv")
 
 
-async def _offer_in(visit: Visit, auction: str, form: FormData) -> Offer:
+async def offer_in(visit: Visit, auction: str, form: FormData) -> Offer:
     typed = {name: text for name in Offer.model_fields if (text := str(form.get(name, "")).strip())}
     if not (file := await upload_in(form, "file")):
         if "ask" in typed:
@@ -162,7 +162,7 @@ async def _offer_in(visit: Visit, auction: str, form: FormData) -> Offer:
 @router.post("/auctions/{auction}/bid/challenge")
 async def challenge(visit: ForMember, auction: str) -> Response:
     await visit.read(lambda tx: invited(tx, visit, auction))
-    offer, person = await _offer_in(visit, auction, await form_of(visit.request)), visit.visitor.person
+    offer, person = await offer_in(visit, auction, await form_of(visit.request)), visit.visitor.person
     sealed = await visit.read(lambda tx: unsigned_bid(tx, auction, person, "passkey", offer.ask, offer.percent))
     return passkeys.request_to_sign(visit, "bid", sealed)
 
@@ -176,7 +176,7 @@ async def bid(visit: ForMember, auction: str) -> Response:
             signed = passkeys.signed_with_passkey(visit, "bid", SignedBid, str(answer))
             done = await visit.write(PlaceBid(member=member, bid=signed.model_dump_json()).apply)
         else:
-            done = await place_bid(visit, auction, await _offer_in(visit, auction, form))
+            done = await place_bid(visit, auction, await offer_in(visit, auction, form))
     except Refusal as refusal:
         return await _page(visit, str(refusal))
     return visit.done(done.message, "/member")

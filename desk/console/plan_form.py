@@ -6,6 +6,9 @@ from typing import Any, NamedTuple, get_args
 from pydantic import BaseModel
 from starlette.datastructures import FormData
 
+from activities.close_out import appraisals, plans
+from activities.close_out.appraisals import Appraisal
+from activities.upkeep import accounts
 from desk.console import labels
 from desk.console.controls import Control, control_for, figures_in, texts_in
 from desk.console.subjects import options_of
@@ -14,6 +17,7 @@ from playbook.close_out.legs import Leg, Lot, Sell
 from playbook.close_out.plan import Plan
 from playbook.model import Refusal
 from playbook.money import cents, pretty
+from store.files.documents import validated
 from store.files.typed import typed_amount, typed_price
 from store.transaction import Transaction
 
@@ -21,6 +25,7 @@ Document = dict[str, Any]
 LEGS: dict[str, type[BaseModel]] = {kind.model_fields["method"].default: kind for kind in get_args(get_args(Leg)[0])}
 PREFIX = "plan."
 _MOST = 1000
+_MOST_TICKED = 50
 
 
 class LegBox(NamedTuple):
@@ -34,6 +39,10 @@ class PlanForm(NamedTuple):
     controls: list[Control]
     legs: list[LegBox]
     methods: Mapping[str, str]
+    case: str = ""
+    appraisal: Appraisal | None = None
+    unfinished: str = ""
+    """Why the plan, as it is typed, has no appraisal."""
 
 
 def _own_fields(model: type[BaseModel]) -> list[Field]:
@@ -132,17 +141,21 @@ def plan_form(tx: Transaction, case: str, form: FormData) -> PlanForm:
     symbols = {symbol: symbol for symbol in (sorted(set(held["symbol"])) if member else tx.book.contracts)}
     others = {each.id: each.name for each in tx.ledger.survivors().values() if each.id != member}
     offered = {
-        **dict.fromkeys(("to", "counterparty", "against", "invite"), others),
+        **dict.fromkeys(("to", "otherwise", "counterparty", "against", "invite"), others),
         **dict.fromkeys(("symbol", "symbols", "prices"), symbols),
-        "accounts": {each: each for each in sorted(set(held.filter(origin="customer")["account"]))},
     }
+    if len(customers := sorted(set(held.filter(origin="customer")["account"]))) <= _MOST_TICKED:
+        offered["accounts"] = {each: each for each in customers}
+    by_account = bool(member and accounts.names(tx, member))
+    needless = [("port", name) for name in (("margin",) if by_account else ("otherwise", "share_shortfall"))]
 
     def controls(model: type[BaseModel], owner: str, prefix: str) -> list[Control]:
         def options(name: str) -> Mapping[str, str] | None:
             any_contract = (owner, name) == ("hedge", "symbol")
             return options_of(tx, owner, name) if any_contract or name == "auction" else offered.get(name)
 
-        return [control_for(owner, field, form, options(field.name), prefix) for field in _own_fields(model)]
+        fields = (field for field in _own_fields(model) if (owner, field.name) not in needless)
+        return [control_for(owner, field, form, options(field.name), prefix) for field in fields]
 
     def box(prefix: str, method: str) -> LegBox:
         lots = [controls(Lot, "lot", each) for each in _numbered(form, f"{prefix}lots.", "name")]
@@ -150,7 +163,15 @@ def plan_form(tx: Transaction, case: str, form: FormData) -> PlanForm:
 
     chosen = {prefix: str(form[f"{prefix}method"]) for prefix in _numbered(form, f"{PREFIX}legs.", "method")}
     boxes = [box(prefix, method) for prefix, method in chosen.items() if method in LEGS]
-    return PlanForm(controls(Plan, "plan", PREFIX), boxes, labels.methods())
+    drawn = PlanForm(controls(Plan, "plan", PREFIX), boxes, labels.methods(), case)
+    if not member:
+        return drawn
+    try:
+        plan = validated(Plan, in_plain_digits(plan_in(form) or {}, tx.book.currency), "The plan")
+        plans.check_plan(tx, tx.ledger.cases[case], plan)
+    except Refusal as refusal:
+        return drawn._replace(unfinished=labels.refusal(str(refusal), plans.ProposeCloseOut.verb))
+    return drawn._replace(appraisal=appraisals.of_plan(tx, tx.ledger.cases[case], plan))
 
 
 def terms_of(leg: Document) -> list[tuple[str, str]]:

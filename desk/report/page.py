@@ -12,7 +12,7 @@ import jinja2
 import polars as pl
 
 from activities.mechanisms.notices import counted
-from desk.close_out_views import progress
+from desk.close_out_views import opened_bids, progress
 from desk.filings import filings
 from desk.report.chart import bars_of
 from desk.report.evidence import sections_of
@@ -80,6 +80,7 @@ def page_of(tx: Transaction, journal: Sequence[Entry], bills: Sequence[Bill]) ->
         bills=_shown(bills),
         all_bills=summed(bills, "In all"),
         close_outs={case.id: progress(tx, case.id) for case in cases[-ROWS:]},
+        bids=opened_bids(tx),
         recoveries=recoveries,
         torn_up={r.id: [_torn_up(tx, each) for each in r.tear_ups] for r in recoveries},
         sections=sections_of(journal, gates),

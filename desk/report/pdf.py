@@ -8,7 +8,7 @@ import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from playbook.calendar import CHICAGO, spoken
+from playbook.calendar import local, spoken
 from store.records import Notice
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def notice_pdf(notice: Notice) -> bytes:
     """A character that no typeface here has is written as its code point, and explained. The exact text is attached."""
     from fpdf import FPDF
 
-    pdf, day = FPDF(unit="pt", format="letter"), notice.at.astimezone(CHICAGO)
+    pdf, day = FPDF(unit="pt", format="letter"), local(notice.at)
     pdf.set_margins(_MARGIN, _MARGIN)
     pdf.set_auto_page_break(False)
     pdf.set_creation_date(notice.at)

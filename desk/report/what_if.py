@@ -14,6 +14,7 @@ from playbook.money import plain
 from playbook.records import OWN_LAYERS
 from playbook.waterfall import CLEARINGHOUSE
 from playbook.what_if.outcomes import Situation
+from playbook.zone import USUAL, zone
 
 if TYPE_CHECKING:
     from store.transaction import Transaction
@@ -68,6 +69,7 @@ def write_drill(
         ],
         "positions": "positions.csv",
         "extract": situation.extract,
+        **({} if zone().key == USUAL else {"policy": {"calendar": {"time_zone": zone().key}}}),
     }
     folder.mkdir(parents=True, exist_ok=True)
     situation.positions.write_csv(folder / "positions.csv", quote_style="non_numeric")

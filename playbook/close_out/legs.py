@@ -1,6 +1,7 @@
 """The ways in which positions are closed out (§3.4, §3.5). A plan is a list of these legs."""
 
 from datetime import date
+from operator import not_
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -103,15 +104,21 @@ class Port(Frozen):
     """Non-defaulted customers move to another FCM with their margin."""
 
     method: Literal["port"] = "port"
-    to: str
+    to: str = ""
+    """If none is named, each account is offered to its own backup member."""
     accounts: tuple[str, ...] = ()
     margin: Funds | None = None
-    """What goes with them. With every account, all of the customer margin unless given."""
+    """Only where the books do not give each account's. With every account, all of the customer margin unless given."""
     minutes: Minutes = 60
     consent: str = ""
+    otherwise: str = Field(default="", exclude_if=not_)
+    """Who is offered the accounts that have no backup member, or one that cannot take them."""
+    share_shortfall: bool = Field(default=False, exclude_if=not_)
+    """If deficits leave too little margin for the other accounts, port each with its pro rata share."""
 
     def __str__(self) -> str:
-        return f"Port {', '.join(self.accounts) or 'every customer'} to {self.to}"
+        rest = f", or else to {self.otherwise}" if self.otherwise else ""
+        return f"Port {', '.join(self.accounts) or 'every customer'} to {self.to or 'its backup member'}{rest}"
 
 
 class Settle(Frozen):

@@ -83,14 +83,36 @@ def mistakes(
     contracts: Mapping[str, Contract],
     terms: Mapping[str, Terms],
     now: Instant,
+    accounts: Collection[str] = (),
 ) -> Iterator[tuple[str, str]]:
-    """Each leg that could never be carried out, with the cause. What depends on the book is judged in its turn."""
+    """Each leg that could never be carried out, with the cause. What depends on the book is judged in its turn.
+
+    `accounts` are the defaulter's customer accounts whose margin the books give.
+    """
     for n, leg in enumerate(plan.legs):
         try:
             _check_names(leg, defaulter, members, contracts)
             _check_terms(leg, contracts, terms, now)
+            if isinstance(leg, Port):
+                is_by_account(leg, accounts)
         except Refusal as refusal:
             yield f"legs[{n}]", str(refusal)
+
+
+def is_by_account(leg: Port, listed: Collection[str]) -> bool:
+    """Whether the books give the margin of the leg's accounts. It is then not stated by hand."""
+    if by_account := bool(set(leg.accounts) & set(listed) if leg.accounts else listed):
+        if leg.margin is not None:
+            raise Refusal("the books give each account's margin. Leave `margin` out.")
+    elif not leg.to:
+        raise Refusal("name the receiver under `to`. The books give no backup members for these accounts.")
+    elif leg.accounts and leg.margin is None:
+        raise Refusal("give the margin that goes with these accounts.")
+    if leg.to and leg.otherwise:
+        raise Refusal("`to` takes every account. Leave it out, or leave out `otherwise`.")
+    if leg.consent and not leg.to:
+        raise Refusal("a consent is one receiver's. Name it under `to`, or leave the consent out.")
+    return by_account
 
 
 def _check_names(leg: Leg, defaulter: str, members: Collection[str], contracts: Collection[str]) -> None:
@@ -105,7 +127,7 @@ def _check_names(leg: Leg, defaulter: str, members: Collection[str], contracts: 
             raise Refusal(f'"{symbol}" is not among the contracts.')
     if len(set(symbols)) < len(symbols):
         raise Refusal("a symbol is named twice. Name each once.")
-    for member in names("to", "counterparty", "against", "invite"):
+    for member in names("to", "otherwise", "counterparty", "against", "invite"):
         if member not in members or member == defaulter:
             raise Refusal(f'"{member}" is not among the other members.')
 
@@ -124,8 +146,6 @@ def _check_terms(leg: Leg, contracts: Mapping[str, Contract], terms: Mapping[str
                 raise Refusal("name the symbols that end, or give their prices.")
             for symbol, price in leg.prices.items():
                 check_settlement_price(contracts[symbol], terms_for(contracts[symbol], terms), price)
-        case Port() if leg.accounts and leg.margin is None:
-            raise Refusal("give the margin that goes with these accounts.")
         case Sell() if len({lot.name for lot in leg.lots}) < len(leg.lots):
             raise Refusal("give each lot a name of its own.")
         case Sell() if sum(not lot.symbols for lot in leg.lots) > 1:

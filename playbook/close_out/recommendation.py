@@ -8,6 +8,7 @@ from typing import Literal
 import polars as pl
 
 from playbook.close_out.legs import Block, Hedge, Leg, Liquidate, Lot, Offset, Sell
+from playbook.close_out.risk import Sensitivity
 from playbook.close_out.trades import offset_within
 from playbook.contracts import Contract
 from playbook.members import Origin
@@ -18,7 +19,6 @@ LIQUID_SHARE_OF_VOLUME = Fraction(1, 4)
 LIQUID_SHARE_OF_INTEREST = Fraction(1, 2)
 CONCESSION = Decimal("0.02")
 """How far from the last settlement price a drafted limit lies."""
-NEAR_THE_MONEY = Decimal("0.05")
 
 
 class Sizing(Frozen):
@@ -94,21 +94,9 @@ def _most_opposed(size: Sizing, positions: pl.DataFrame, survivors: Collection[s
 
 def _hedges(rest: Sequence[Sizing], contracts: Mapping[str, Contract]) -> dict[str, int]:
     """Against the options that wait for the auction, in futures that are liquid enough and not in it themselves."""
-    exposure: dict[str, Fraction] = {}
-    for each in rest:
-        option = contracts[each.symbol]
-        if (future := contracts.get(option.underlying or "")) and future.symbol not in {r.symbol for r in rest}:
-            futures = each.lots * _delta(option, future) * Fraction(option.multiplier) / Fraction(future.multiplier)
-            exposure[future.symbol] = exposure.get(future.symbol, Fraction()) + futures
-    hedges = {symbol: -round(lots) for symbol, lots in exposure.items()}
+    options = {(each.origin, each.symbol): each.lots for each in rest if contracts[each.symbol].kind == "option"}
+    waiting = {each.symbol for each in rest}
+    hedges = {
+        d.underlying: -round(d.lots) for d in Sensitivity(options, contracts).deltas if d.underlying not in waiting
+    }
     return {s: q for s, q in hedges.items() if 0 < abs(q) <= (contracts[s].daily_volume or 0) * LIQUID_SHARE_OF_VOLUME}
-
-
-def _delta(option: Contract, future: Contract) -> Fraction:
-    """Without a volatility: whole in the money, half near it, none out of it."""
-    if option.strike is None or option.right is None:
-        return Fraction()
-    side = 1 if option.right == "call" else -1
-    if abs(future.price - option.strike) <= abs(future.price) * NEAR_THE_MONEY:
-        return Fraction(side, 2)
-    return Fraction(side * (side * (future.price - option.strike) > 0))

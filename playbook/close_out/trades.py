@@ -131,13 +131,18 @@ def against_others(
 
 def ported(held: pl.DataFrame, positions: pl.DataFrame, receiver: str) -> Deal:
     """Customer accounts move whole. Each is named after the member that it left, so that it merges with none."""
+    names = names_at(held, positions, receiver)
+    arrived = held.with_columns(member=pl.lit(receiver), account=pl.col("account").replace(names))
+    return Deal(pl.concat([reversed_(held), arrived]), counterparty=receiver)
+
+
+def names_at(held: pl.DataFrame, positions: pl.DataFrame, receiver: str) -> dict[str, str]:
     used = set(positions.filter(member=receiver)["account"])
     names = {}
     for member, account in held.select("member", "account").unique().sort("account").iter_rows():
         names[account] = _first_free(f"{member}-{account}", used)
         used.add(names[account])
-    arrived = held.with_columns(member=pl.lit(receiver), account=pl.col("account").replace(names))
-    return Deal(pl.concat([reversed_(held), arrived]), counterparty=receiver)
+    return names
 
 
 def _unused(positions: pl.DataFrame, owner: Portfolio, name: str) -> str:

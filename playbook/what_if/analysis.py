@@ -8,6 +8,7 @@ from typing import Literal
 from playbook.edition import Layer
 from playbook.model import Frozen
 from playbook.money import Cents, Money
+from playbook.what_if import options
 from playbook.what_if.bills import WorstBill, worst_bills
 from playbook.what_if.outcomes import Exposure, Outcome, Shocks, Situation
 
@@ -35,12 +36,20 @@ class WhatIf(Frozen):
     """Each member alone, likewise."""
     worst_bills: tuple[WorstBill, ...]
     thresholds: tuple[Threshold, ...]
+    repriced: bool = False
+    """Whether options were repriced from their underlying, by Black-76."""
+    warnings: tuple[str, ...] = ()
 
 
 def what_if(
-    situation: Situation, shocks: Shocks, top: int = 10, advance: Callable[[], object] = lambda: None
+    situation: Situation,
+    shocks: Shocks,
+    top: int = 10,
+    advance: Callable[[], object] = lambda: None,
+    reprice_options: bool = False,
 ) -> WhatIf:
     """`advance` is called once for each shock."""
+    shocks, warnings = with_options(situation, shocks, reprice_options)
     exposures: dict[str, Mapping[str, Exposure]] = {}
 
     def marked(shock: str) -> Mapping[str, Exposure]:
@@ -69,7 +78,16 @@ def what_if(
         worst_defaults=alone,
         worst_bills=bills,
         thresholds=tuple(_threshold(situation, member) for member in situation.fcms),
+        repriced=reprice_options,
+        warnings=warnings,
     )
+
+
+def with_options(situation: Situation, shocks: Shocks, reprice: bool) -> tuple[Shocks, tuple[str, ...]]:
+    """The shocks as they are run, and what to say of the options that they leave still."""
+    contracts = situation.contracts
+    shocks = options.repriced(shocks, contracts) if reprice else shocks
+    return shocks, options.warnings(shocks, contracts, set(situation.positions["symbol"].unique()))
 
 
 def _worst(strains: Mapping[str, Mapping[str, Cents]], size: int, most: int) -> list[tuple[str, tuple[str, ...]]]:

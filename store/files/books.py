@@ -6,12 +6,13 @@ from typing import Literal, TypeVar
 
 import polars as pl
 
-from playbook.books import POSITIONS, VARIATION, Books
+from playbook.books import ACCOUNTS, POSITIONS, VARIATION, Books
 from playbook.contracts import Contract, Symbol
 from playbook.members import ORIGINS, Clearinghouse, Member, Origin
 from playbook.model import Frozen, Refusal
 from playbook.money import Money, Price, pretty
 from store.files import limits
+from store.files.accounts import accounts_in
 from store.files.mistakes import Mistakes, gathered, nearest, quoted
 from store.files.tables import ROW, Source, Table, read_columns
 
@@ -32,6 +33,8 @@ class Position(Frozen):
     short: int | None = None
     side: Literal["long", "short"] | None = None
     collateralized: bool = False
+    account_margin: Money | None = None
+    backup_member: str | None = None
 
 
 class _Variation(Frozen):
@@ -94,17 +97,18 @@ def read_books(
     refusals: list[str] = []
     firms: dict[str, Member] | None = None
     listed: dict[str, Contract] | None = None
-    held = POSITIONS.to_frame()
+    held, accounts = POSITIONS.to_frame(), ACCOUNTS.to_frame()
     with gathered(refusals):
         firms = read_members(members)
     with gathered(refusals):
         listed = {} if contracts is None else read_contracts(contracts)
     with gathered(refusals):
         if positions is not None:
-            held = positions_in(read_columns(positions, Position, large=True), extract, firms, listed)
+            accounts = accounts_in(table := read_columns(positions, Position, large=True), firms)
+            held = positions_in(table, extract, firms, listed)
     if refusals:
         raise Refusal("\n".join(refusals))
-    return Books(firms or {}, listed or {}, held, clearinghouse, currency, extract)
+    return Books(firms or {}, listed or {}, held, clearinghouse, currency, extract, accounts)
 
 
 def check_books(books: Books, name: str) -> None:

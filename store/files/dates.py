@@ -6,8 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time, tzinfo
 
-from playbook.calendar import CHICAGO, YEARS
+from playbook.calendar import YEARS
 from playbook.model import Refusal
+from playbook.zone import zone as own_zone
 from store.files.mistakes import quoted
 from store.files.zones import instant, zone_named
 
@@ -58,15 +59,15 @@ class Dating:
                 pass
         raise Refusal(f"{quoted(cell)} is not a date. Write it like 2027-03-10.")
 
-    def moment(self, cell: str, zone: tzinfo = CHICAGO) -> datetime:
-        """In `zone`, unless it gives its own zone."""
+    def moment(self, cell: str, zone: tzinfo | None = None) -> datetime:
+        """In `zone` or else the clearinghouse's, unless it gives its own zone."""
         day, (_, clock) = self.day(cell), _split(cell)
         if not clock:
             raise Refusal(f"{quoted(cell)} has no time of day. Write it like 2027-03-10 09:30.")
         hour, micro = int(clock["hour"]), int((clock["part"] or "").ljust(6, "0")[:6])
         if clock["half"] and hour <= 12:
             hour = hour % 12 + 12 * (clock["half"] == "p")
-        if not (own := zone_named(clock["zone"]) if clock["zone"] else zone):
+        if not (own := zone_named(clock["zone"]) if clock["zone"] else zone or own_zone()):
             raise Refusal(f"{quoted(cell)} is in a time zone that is not known. Write its offset, like -05:00.")
         try:
             of_day = time(hour, int(clock["minute"]), int(clock["second"] or 0), micro)

@@ -99,6 +99,7 @@ async def test_the_example_from_a_default_to_a_tear_up(tmp_path):
     assert result["defaults"][0]["waterfall"]["assessments"] == "23000000.00"
     assert result["outcome"] == "full-tear-up"
     summaries = [entry.summary for entry in journal]
+    assert "This edition allows no haircuts" in summaries
     assert "Cooling-off ended with 2027-04-24" in summaries
     assert any("Thu 2027-03-25 13:00 CET" in summary for summary in summaries)
     assert not [entry for entry in journal if entry.event in ("haircuts.cycle", "alert", "drill.refused")]

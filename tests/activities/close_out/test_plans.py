@@ -70,7 +70,7 @@ def test_the_draft_takes_liquid_products_to_the_market_first_and_hedges_blocks_o
     assert [str(leg) for leg in validated(Plan, {"legs": legs}, "draft").legs] == [
         "Close all of the house DEEP in the market, within 980",
         "Close all of the house THIN in a block with BRVO at 1020.00",
-        "Hedge the house account by buying 40 DEEP",
+        "Hedge the house account by buying 36 DEEP",  # 10 of time value implies a delta of 0.90
         "Auction the house portfolio (swaps, futures-and-options), pay-as-bid",
     ]
     bench.propose(*legs)

@@ -133,8 +133,10 @@ async def a_bid_is_signed_and_console_votes_work_elsewhere(world, page, url):
     await world.close_out("D-0001", {"method": "auction", "invite": ["BRVO"]})
     assert await votes_on(world, "D-0001.propose-close-out") == [("cro", "console")]
     await page.goto(f"{url}/member")
-    await page.locator("[name=ask]").fill("1000")
-    await press(page, "Place the bid", "is sealed")
+    await page.get_by_label("We are paid").check()
+    await page.locator("[name=amount]").fill("1000")
+    await press(page, "Review the bid", "is not sealed yet")
+    await press(page, "Seal the bid", "is sealed")
     await world.do("close-auction", auction="A-0001")
     await until(world.installation, lambda tx: tx.all(Gate).get("A-0001.accept-auction"))
 

@@ -95,8 +95,10 @@ async def test_a_default_runs_in_the_browser_from_an_empty_folder_to_the_report(
         await approve(people[DMC], "Approve the close-out")
 
         member = people["member"]
-        await member.get_by_label("Ask, USD").fill("310000.50")
-        await submit(member, "Place the bid")
+        await member.get_by_label("We are paid").check()
+        await member.get_by_label("Amount, USD").fill("310000.50")
+        await member.get_by_role("button", name="Review the bid").click()
+        await submit(member, "Seal the bid")
         await member.get_by_text("bid, receipt").wait_for()
         await operator.get_by_text("1 bid, 0 declined, of 2").wait_for()
         await operator.get_by_role("link", name="Record a refusal").click()
@@ -104,7 +106,7 @@ async def test_a_default_runs_in_the_browser_from_an_empty_folder_to_the_report(
         await operator.get_by_role("link", name="Close now").click()
         await submit(operator, "Close auction")
         await approve(people[DMC], "A-0001")
-        await member.get_by_text("are paid USD 310,000.50").wait_for()
+        await member.get_by_text("and are paid USD 310,000.50").wait_for()
 
         await operator.goto(f"{url}/room")
         async with operator.expect_download() as download:

@@ -102,7 +102,7 @@ class World:
 
 
 @asynccontextmanager
-async def begun(folder, hostile=True, policy=None):
+async def begun(folder, hostile=True, policy=None, venue=None):
     """The books and the roster, with a worker. Two members have names that would do harm if they were not text."""
     members = (CASES / "members.csv").read_text()
     if hostile:
@@ -112,7 +112,7 @@ async def begun(folder, hostile=True, policy=None):
         found(store, key, members=Upload("members.csv", members.encode()), policy=policy)
         await temporal.ready()
         installation = Installation(store, await connect(settings, temporal.address), "console")
-        simulator = Simulator(now=lambda: chicago(WEDNESDAY))
+        simulator = Simulator(now=lambda: chicago(WEDNESDAY), execute=venue)
         async with working(installation, Outside(simulator.endpoints, drill=True, transport=simulator.transport)):
             yield World(installation, key, create_app(installation, settings, key))
 

@@ -1,0 +1,232 @@
+"""Offering each customer account to its own receiver, all receivers side by side (§3.4)."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+
+import polars as pl
+
+from activities.close_out.booking import Desk, trades_of
+from activities.close_out.carrying import NOTHING, Result
+from activities.mechanisms import tasks
+from activities.mechanisms.notices import counted
+from activities.mechanisms.steps import Step, Waiting
+from activities.settlement import EventCash, portable_margin
+from activities.upkeep import accounts
+from playbook.calendar import day_of, spoken
+from playbook.close_out import plan, porting
+from playbook.close_out.legs import Port
+from playbook.close_out.porting import DEFICIT, Division, OrderForRelief, PortingOffer, some_of
+from playbook.close_out.trades import names_at, ported
+from playbook.ledger import account
+from playbook.model import Refusal
+from playbook.money import plain
+from playbook.portfolios import Portfolio
+from playbook.positions import net_by_symbol
+from playbook.records import Case
+from playbook.tasks import Task
+from store.records import Day
+from store.transaction import Transaction
+
+ACCEPT = "accept-transfer"
+
+
+def is_by_account(tx: Transaction, member: str, leg: Port) -> bool:
+    return plan.is_by_account(leg, accounts.names(tx, member))
+
+
+def _held(tx: Transaction, case: Case) -> pl.DataFrame:
+    return tx.held_by(((case.member, "customer"),))
+
+
+def _debts(tx: Transaction, case: Case) -> Iterator[pl.DataFrame]:
+    """Each account's loss in the cycles that are not paid for, and its share of what closing its positions cost."""
+    member, ledger, losses = case.member, tx.ledger, accounts.record_of(tx).losses
+    pays = (c for c in ledger.calls.values() if (c.member, c.origin, c.kind) == (member, "customer", "pay"))
+    cycles = (c for r in ledger.recoveries.values() for c in r.cycles if Portfolio(member, "customer").key in c.pays)
+    days = [cycle.day for cycle, call in zip(cycles, pays, strict=False) if call.outstanding]
+    days += [each.day for each in tx.all(Day).values() if each.state == "in-cycle"]
+    unpaid = [losses[day] for day in days if day in losses]
+    for digest in (*unpaid, *(cash.customers for cash in tx.all(EventCash).values() if not cash.joined)):
+        lost = tx.frame(digest).filter(pl.col("amount") < 0, member=member)
+        yield lost.select("account", owes=-pl.col("amount").cast(pl.Int64))
+    for trade in trades_of(tx, case.id):
+        if trade.origin == "customer" and trade.cost:
+            yield porting.cost_by_account(tx.frame(trade.changes).filter(member=member, origin="customer"), trade.cost)
+
+
+def standing_of(tx: Transaction, case: Case) -> pl.DataFrame:
+    return porting.standings(accounts.listed(tx, case.member), _held(tx, case), _debts(tx, case))
+
+
+def division_of(tx: Transaction, case: Case, leg: Port) -> Division:
+    receivers = [m.id for m in tx.ledger.survivors().values() if not m.insolvent and m.id != case.member]
+    return porting.divide(standing_of(tx, case), leg, receivers, portable_margin(tx, case.member))
+
+
+def check_shortfall(tx: Transaction, division: Division, leg: Port) -> None:
+    if division.shortfall and not leg.share_shortfall:
+        raise Refusal(
+            f"The customer margin that can leave is {tx.money(division.shortfall)} short of what the accounts in "
+            "credit are due. To port each with its pro rata share, set share_shortfall."
+        )
+
+
+def offers_of(tx: Transaction, case: str, leg: int | None = None) -> list[PortingOffer]:
+    return [each for each in tx.all(PortingOffer).values() if each.case == case and leg in (None, each.leg)]
+
+
+def offer_for(tx: Transaction, task: str) -> PortingOffer | None:
+    return next((each for each in tx.all(PortingOffer).values() if each.task == task), None)
+
+
+def port_by_account(desk: Desk, leg: Port, step: Step) -> Result:
+    """What a receiver accepts is booked at once. The leg ends when all have answered, or at the deadline."""
+    tx, waits = desk.tx, []
+    for offer in offers_of(tx, desk.number, desk.leg) or _make_offers(desk, leg):
+        if offer.state == "offered":
+            try:
+                _follow(desk, leg, step.but(subject=f"{step.subject} {offer.receiver}"), offer)
+            except Waiting as wait:
+                waits.append(wait)
+    if waits:
+        until = min(wait.until for wait in waits if wait.until)
+        raise Waiting(*(topic for wait in waits for topic in wait.topics), until=until)
+    return _result(desk, leg)
+
+
+def _make_offers(desk: Desk, leg: Port) -> list[PortingOffer]:
+    tx, held = desk.tx, desk.held()
+    check_shortfall(tx, division := division_of(tx, desk.case, leg), leg)
+    offers = [
+        PortingOffer(
+            id=f"{desk.number}/{desk.leg}/{receiver}",
+            case=desk.number,
+            leg=desk.leg,
+            receiver=receiver,
+            accounts=tx.snapshot(rows),
+            positions=tx.snapshot(held.join(rows, on="account", how="semi", maintain_order="left")),
+            count=rows.height,
+            margin=int(rows["goes"].sum()),
+            shortfall=division.shortfall,
+        )
+        for receiver, rows in division.by_receiver.items()
+    ]
+    if offers:
+        each = ", ".join(f"{offer.count:,} to {offer.receiver}" for offer in offers)
+        tx.note("close-out.offered", "3.4", desk.number, f"Customer accounts are offered: {each}", offers=offers)
+    return [tx.put(offer) for offer in offers]
+
+
+def _follow(desk: Desk, leg: Port, step: Step, offer: PortingOffer) -> None:
+    tx = desk.tx
+    try:
+        with tx.all_or_nothing():
+            if not leg.consent:
+                _await_answer(desk, leg, step, offer)
+            _book(desk, offer)
+    except Refusal as refusal:
+        tasks.lapse(tx, tasks.opened_by(tx, step), "the accounts go back to the DMC")
+        tx.put(offer.but(state="returned", remark=str(refusal)))
+
+
+def _await_answer(desk: Desk, leg: Port, step: Step, offer: PortingOffer) -> None:
+    tx, task = desk.tx, tasks.opened_by(desk.tx, step)
+    if task and task.is_open and tx.now >= task.due:
+        raise Refusal(f"{offer.receiver} did not accept by {spoken(task.due)}.")
+    if not task:
+        desk.check_taker(offer.receiver, {}, "customer")
+    terms = f"{counted(offer.count, 'customer account')} with {tx.money(offer.margin)} of margin. Take all or some"
+    how = f"{terms}.\nSee each account and answer on the console, or through the clearinghouse's operator."
+    how += f"\n{said}" if (said := bankruptcy_note(tx, desk.case)) else ""
+    title, due = f"Accept the porting of {desk.case.member}'s customers", tx.now + timedelta(minutes=leg.minutes)
+    try:
+        task = tasks.need(tx, step, title, "3.4", due=due, member=offer.receiver, instructions=how, action=ACCEPT)
+    except Waiting:
+        if not offer.task and (opened := tasks.opened_by(tx, step)):
+            tx.put(offer.but(task=opened.id))
+        raise
+    if task.state != "done":
+        raise Refusal(f"{task.evidence}.")
+
+
+def _taken(tx: Transaction, offer: PortingOffer) -> pl.DataFrame:
+    return tx.frame(offer.accounts).filter(~pl.col("account").is_in(offer.left_out))
+
+
+def _book(desk: Desk, offer: PortingOffer) -> None:
+    tx, case, receiver = desk.tx, desk.case, offer.receiver
+    standing, portable, taken = standing_of(tx, case), portable_margin(tx, case.member), _taken(tx, offer)
+    going = porting.as_offered(taken, tx.frame(offer.positions), standing, desk.held())
+    margin = int(going["goes"].sum())
+    if going.is_empty() or margin > portable or porting.shortfall(standing, portable) > offer.shortfall:
+        raise Refusal(f"The positions or the margin have changed since they were offered to {receiver}.")
+    held = desk.held().join(going, on="account", how="semi", maintain_order="left")
+    desk.check_taker(receiver, net_by_symbol(held), "customer")
+    # Money that was left behind follows its account, under the name that the account was given.
+    names = {name: f"{case.member}-{name}" for name in going["account"]} | names_at(held, tx.positions, receiver)
+    desk.book(f"Porting to {receiver}", [ported(held, tx.positions, receiver)])
+    tx.ledger.post(account(case.member, "customer_margin"), account(receiver, "customer_margin"), margin)
+    accounts.replace(tx, porting.after_porting(accounts.listed(tx), case.member, receiver, going, names))
+    remark = f"{receiver} left out {some_of(offer.left_out)}. " if offer.left_out else ""
+    if changed := sorted(set(taken["account"]) - set(going["account"])):
+        remark += f"{some_of(changed)} changed after the offer."
+    tx.put(offer.but(state="ported", ported=going.height, ported_margin=margin, remark=remark.strip()))
+    summary = f"{receiver} takes {counted(going.height, 'customer account')}, with {tx.money(margin)} of margin"
+    if behind := int(standing.join(going, on="account", how="semi")["margin"].sum()) - margin:
+        summary += f". {tx.money(behind)} stays behind, for what is owed" if behind > 0 else ""
+    tx.note("close-out.ported", "3.4", case.id, summary, to=receiver, margin=plain(margin), accounts=tx.snapshot(going))
+
+
+def _result(desk: Desk, leg: Port) -> Result:
+    """The DMC approved the leg knowing that deficits stay. Any other account that stays goes back to it."""
+    tx, offers = desk.tx, offers_of(desk.tx, desk.number, desk.leg)
+    left = set(leg.accounts) & set(standing_of(tx, desk.case)["account"])
+    staying = division_of(tx, desk.case, leg.but(accounts=tuple(left))).staying if left or not leg.accounts else {}
+    if not (offers or staying):
+        return NOTHING
+    done, offered = sum(each.ported for each in offers), sum(each.count for each in offers)
+    words = [f"{done:,} of {counted(offered, 'offered account')} ported.", *(each.remark for each in offers)]
+    words += [f"Not offered, {why}: {some_of(names)}." for why, names in staying.items()]
+    whole = done == offered and set(staying) <= {DEFICIT}
+    return "failed" if not done else "done" if whole else "short", " ".join(filter(None, words))
+
+
+def choose(tx: Transaction, task: Task, only: Sequence[str], leave_out: Sequence[str]) -> str:
+    """Keep which of the offered accounts the receiver takes, and say it in words."""
+    if not (offer := offer_for(tx, task.id)):
+        if only or leave_out:
+            raise Refusal(f"{task.id} is offered whole. Accept it or refuse it, and name no account.")
+        return ""
+    if only and leave_out:
+        raise Refusal("Name the accounts that you take, or those that you leave out, but not both.")
+    offered = set(tx.frame(offer.accounts)["account"])
+    if unknown := sorted({*only, *leave_out} - offered):
+        raise Refusal(f"{task.id} does not offer {some_of(unknown)}.")
+    offer = offer.but(left_out=tuple(sorted(offered - set(only) if only else set(leave_out))))
+    if (taken := _taken(tx, offer)).is_empty():
+        raise Refusal(f"That leaves out every account. Refuse {task.id} instead.")
+    held = tx.frame(offer.positions).join(taken, on="account", how="semi")
+    Desk(tx, offer.case, offer.leg, "customer").check_taker(offer.receiver, net_by_symbol(held), "customer")
+    tx.put(offer)
+    return f"{taken.height:,} of {counted(offer.count, 'account')}, with {tx.money(int(taken['goes'].sum()))} of margin"
+
+
+def last_day(tx: Transaction, case: Case) -> date | None:
+    order = tx.all(OrderForRelief).get(case.id)
+    return porting.last_day_to_transfer(order.day) if order else None
+
+
+def bankruptcy_note(tx: Transaction, case: Case) -> str:
+    """The seven calendar days of 17 CFR 190.07. It reads the same on each of them, so that no gate is asked anew."""
+    rule = "the seventh calendar day after the order for relief (17 CFR 190.07)"
+    if last := last_day(tx, case):
+        if day_of(tx.now) > last:
+            return f"{case.member} is in bankruptcy, and {last:%a %Y-%m-%d}, {rule}, has passed. Ask counsel first."
+        return f"{case.member} is in bankruptcy. Customers must be ported by {last:%a %Y-%m-%d}, {rule}."
+    if case.ground == "insolvent" or tx.ledger.member(case.member).insolvent:
+        opened = day_of(case.opened_at)
+        return (
+            f"If {case.member} is in bankruptcy, customers must be ported by {rule}. No order is recorded: "
+            f"one of {opened} would give until {porting.last_day_to_transfer(opened):%a %Y-%m-%d}."
+        )
+    return ""

@@ -1,0 +1,55 @@
+"""What the books say of each customer account, where they say anything."""
+
+from datetime import date
+
+import polars as pl
+from pydantic import Field
+
+from playbook.books import ACCOUNTS
+from playbook.close_out.porting import PortingOffer
+from playbook.close_out.trades import Trade
+from playbook.model import Record
+from store.transaction import Transaction
+
+
+class CustomerAccounts(Record):
+    id: str = "accounts"
+    table: str = ""
+    """The digest of each account's margin and backup member."""
+    losses: dict[date, str] = Field(default_factory=dict)
+    """For each haircut cycle, the digest of what each of them lost."""
+
+
+def record_of(tx: Transaction) -> CustomerAccounts:
+    return tx.all(CustomerAccounts).get("accounts") or CustomerAccounts()
+
+
+def listed(tx: Transaction, member: str | None = None) -> pl.DataFrame:
+    accounts = tx.frame(table) if (table := record_of(tx).table) else ACCOUNTS.to_frame()
+    return accounts if member is None else accounts.filter(member=member)
+
+
+def names(tx: Transaction, member: str) -> list[str]:
+    return listed(tx, member)["account"].to_list()
+
+
+def replace(tx: Transaction, accounts: pl.DataFrame) -> str:
+    if (table := tx.snapshot(accounts) if accounts.height else "") != record_of(tx).table:
+        tx.put(record_of(tx).but(table=table))
+    return table
+
+
+def load(tx: Transaction, accounts: pl.DataFrame) -> list[str]:
+    """Once a close-out has touched a member's customers, the ledger knows them best. Gives the members so kept."""
+    touched = {each.case for each in tx.all(Trade).values() if each.origin == "customer"}
+    touched |= {each.case for each in tx.all(PortingOffer).values() if each.state != "returned"}
+    members = [case.member for case in tx.ledger.cases.values() if case.in_default and case.id in touched]
+    kept = listed(tx).filter(pl.col("member").is_in(members))
+    replace(tx, pl.concat([accounts.join(kept, on="member", how="anti"), kept]).sort("member", "account"))
+    return sorted(set(kept["member"]))
+
+
+def note_cycle(tx: Transaction, day: date, variation: pl.DataFrame) -> None:
+    """Keep who lost, since an account that is ported before the cycle is paid leaves that much behind."""
+    if (record := record_of(tx)).table:
+        tx.put(record.but(losses=record.losses | {day: tx.snapshot(variation.filter(pl.col("amount") < 0))}))

@@ -1,0 +1,58 @@
+"""Each customer account's margin and backup member, from two optional columns of the positions file."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from playbook.books import ACCOUNTS
+from playbook.members import Member
+from playbook.money import pretty
+from store.files.mistakes import nearest, quoted
+from store.files.tables import ROW, Table
+
+_MARGIN, _BACKUP = "account_margin", "backup_member"
+_KEY = ("member", "account")
+
+
+def accounts_in(table: Table, members: Mapping[str, Member] | None = None) -> pl.DataFrame:
+    """An account gives each on one of its rows, or the same on several. Mistakes are added to the table's."""
+    if not table.given & {_MARGIN, _BACKUP}:
+        return ACCOUNTS.to_frame()
+    mistakes, margin, backup = table.mistakes, pl.col(_MARGIN), pl.col(_BACKUP)
+    inside = (pl.col("origin") == "customer") & ~pl.col("collateralized").fill_null(False)
+    rows = table.values.filter(inside).drop_nulls(_KEY).select(ROW, *_KEY, _MARGIN, _BACKUP)
+    for column in (_MARGIN, _BACKUP):
+        stated = rows.drop_nulls(column).with_columns(pl.col(ROW, column).first().over(_KEY).name.prefix("first "))
+        mistakes.reject(
+            stated.filter(pl.col(column) != pl.col(f"first {column}")),
+            column,
+            lambda row: (
+                f"{quoted(row['account'])} of {row['member']} has another in row {row[f'first {ROW}']}. "
+                "Give the whole account's, on one of its rows or the same on each."
+            ),
+        )
+    accounts = rows.group_by(_KEY).agg(pl.col(ROW).min(), margin.max(), backup.max()).sort(ROW)
+    accounts = accounts.filter((margin.is_not_null() | backup.is_not_null()).any().over("member"))
+    if table.faulty.is_empty():
+        mistakes.reject(
+            accounts.filter(margin.is_null()),
+            _MARGIN,
+            lambda row: f"{quoted(row['account'])} has none. Give it for all of {row['member']}'s customer accounts.",
+        )
+    mistakes.reject(accounts.filter(backup == pl.col("member")), _BACKUP, lambda _: "name another member, or none.")
+    if members is not None:
+        _check_against(members, accounts, table)
+    return accounts.select(*_KEY, margin=margin, backup=backup).cast(ACCOUNTS).sort(_KEY)
+
+
+def _check_against(members: Mapping[str, Member], accounts: pl.DataFrame, table: Table) -> None:
+    def unknown(row: dict[str, str]) -> str:
+        advice = nearest(row[_BACKUP], members) if len(members) <= 2_000 else ""
+        return f"unknown member {quoted(row[_BACKUP])}.{advice or ' Correct it, or leave it empty.'}"
+
+    table.mistakes.reject(accounts.filter(~pl.col(_BACKUP).is_in(list(members))), _BACKUP, unknown)
+    sums = accounts.group_by("member").agg(pl.col(_MARGIN).cast(pl.Int128).sum()).sort("member")
+    for member, total in sums.iter_rows():
+        if member in members and total > (whole := members[member].customer_margin):
+            cause = f"{member}'s accounts add up to {pretty(total)}, and its customer_margin is only {pretty(whole)}."
+            table.mistakes.add(f"{cause} Correct one of them.", key=_MARGIN)
