@@ -6,12 +6,12 @@ from typing import Annotated
 import polars as pl
 from pydantic import Field
 
-from activities.mechanisms import gates, notices, tasks
+from activities.mechanisms import gates, notices, tasks, workings
 from activities.mechanisms.actions import Action, Done, Text
 from activities.mechanisms.answers import HaircutDecision
 from activities.mechanisms.motions import Motion
 from activities.mechanisms.steps import Step, Waiting, step
-from activities.settlement import EventCash
+from activities.settlement import EventCash, MarkedFrom
 from activities.upkeep import receipts
 from playbook import calls, funds, haircuts
 from playbook.calendar import day_of
@@ -125,11 +125,11 @@ def run_haircut_cycle(tx: Transaction, step: Step) -> bool:
     cut = tx.money(sum(cycle.haircuts.values()))
     summary = f"Cycle of {cycle.day}: {tx.money(cycle.available)} available, {cut} haircut"
     tx.note("haircuts.cycle", "3.9", recovery.id, summary, cycle=cycle)
-    _send_statements(tx, recovery, cycle, shares)
+    _send_statements(tx, recovery, cycle, shares, day)
     return True
 
 
-def _send_statements(tx: Transaction, recovery: Recovery, cycle: Cycle, shares: pl.DataFrame) -> None:
+def _send_statements(tx: Transaction, recovery: Recovery, cycle: Cycle, shares: pl.DataFrame, day: Day) -> None:
     owed: dict[str, list[Call]] = defaultdict(list)
     for call in calls.receivables(tx.ledger):
         if not call.joined:
@@ -137,8 +137,10 @@ def _send_statements(tx: Transaction, recovery: Recovery, cycle: Cycle, shares: 
     gain, cut = (pl.col(name).cast(pl.Decimal(38, 2)) / 100 for name in ("gain", "haircut"))
     lines = shares.select("member", line=pl.format("  {}: gain {}, haircut {}", "account", gain, cut))
     customers = dict(lines.group_by("member").agg(pl.col("line").str.join("\n")).iter_rows())
-    members = (member for member in tx.ledger.members.values() if member.fcm)
-    each = {m.id: {"cycle": cycle, "calls": owed[m.id], "customers": customers.get(m.id)} for m in members}
+    members = [member.id for member in tx.ledger.members.values() if member.fcm]
+    prices, before = workings.prices_for(members, lambda: tx.positions, day.prices), tx.all(MarkedFrom).get(day.id)
+    common = {"cycle": cycle, "before": before.prices if before else {}, "working": workings.of_cycle(tx, cycle)}
+    each = {m: {**common, "calls": owed[m], "customers": customers.get(m), "prices": prices[m]} for m in members}
     notices.send(tx, recovery.id, "3.9", "statement", each)
 
 
