@@ -17,6 +17,13 @@ actions:
   request-reduction: Record a request to reduce positions
   raise-report: Start a report to the CFTC
   correct-report: Correct the text
+  reverse-payment: Undo a payment
+  undo-fill: Undo a fill
+  undo-outage: Undo a wire outage
+  undo-closure: Undo a closure
+  undo-insolvency: Undo an insolvency
+  correct-settlement: Correct a day's prices
+  dismiss-credit: Dismiss a credit
   confirm-cash: Ask for cash to be confirmed
   reconcile-payouts: Reconcile payouts after a restore
   withdraw-motion: Withdraw what you proposed
@@ -75,6 +82,9 @@ fields:
   costs: Other costs of the house account
   reserve: Reserve
   claims: Claim of each member
+  to_call: Credit it to this call instead
+  debtor: Whose bankruptcy
+  motion: What you proposed
   paid: Paid out since the backup
   requirements: New requirement of each member
 

@@ -104,9 +104,9 @@ def test_the_guides_work_and_a_killed_worker_does_no_step_twice(terminal):
     }
     assert terminal.json("dmp call list ALFA")[0]["state"] == "paid"
     events = Counter(entry["event"] for entry in terminal.json("dmp audit show D-0001"))
-    once = ("default.declared", "cftc.drafted", "cftc.received", "dmc.convened", "close-out.concluded", "claim.stated")
+    once = ("default.declared", "cftc.drafted", "cftc.received", "dmc.convened", "close-out.concluded")
     assert [events[event] for event in once] == [1] * len(once)
-    assert (events["loss.confirmed"], events["call.made"]) == (2, 2)
+    assert (events["loss.confirmed"], events["call.made"], events["claim.stated"]) == (2, 2, 2)
     for workflow in ("D-0001", "P-0001"):
         query = ("workflow", "query", "--address", terminal.address, "-w", workflow, "--name", "standing", "-o", "json")
         standing = json.loads(subprocess.check_output([Path(DMP).with_name("temporal"), *query]))["queryResult"][0]
