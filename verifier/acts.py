@@ -43,7 +43,8 @@ class Acts:
         """Lines at which a locked roster was opened again, or the installation's key replaced, with no gate."""
         self._locked = False
         self._revoked: set[str] = set()
-        self._held: dict[str, Counter[str]] = {}
+        self._held: dict[str, tuple[int, Counter[str]]] = {}
+        self._last_undoing = 0
         self._days: dict[str, int] = {}
 
     def begin(self, last: Entry) -> None:
@@ -62,8 +63,8 @@ class Acts:
             case "close-out.approved":
                 self._last(entry.case, "propose-close-out", "approved")
             case "notice.sent" if data["audience"] == "cftc":
-                released = [gate.name for gate in self.gates.of_case[entry.case] if gate.name in RELEASES]
-                self._use(entry.case, released[-1] if released else RELEASES[0])
+                asked = [gate.name for gate in self.gates.of_case[entry.case] if gate.name in RELEASES]
+                self._use(entry.case, asked[-1] if asked else RELEASES[0])
             case "haircuts.set":
                 self._set_window(entry)
             case "recovery.anew":
@@ -85,12 +86,16 @@ class Acts:
             case "cash.confirmed" if entry.case.startswith("M-"):
                 self._use(entry.case, "")
             case "payout.held":
-                self._held[data["payout"]["id"]] = shares_in(data["payout"]["amounts"])
+                self._held[data["payout"]["id"]] = entry.seq, shares_in(data["payout"]["amounts"])
             case "payout.released":
-                held = self._held.pop(data["payout"]["id"], Counter())
-                require(shares_in(data["payout"]["amounts"]) <= held, "more is released than was held back.")
-            case "entry.undone" | "entry.seconded":
+                (since, held), released = self._held.pop(data["payout"]["id"]), shares_in(data["payout"]["amounts"])
+                cancelled = since < self._last_undoing and released < held
+                require(cancelled or released == held, "it is not the payout that was held back.")
+            case "entry.seconded":
                 require(self.now, "it needs a second person's approval.")
+            case "entry.undone" | "payment.reversed" if entry.format > 1:
+                require(self.now, "it needs a second person's approval.")
+                self._last_undoing = entry.seq
 
     def end(self, entry: Entry) -> None:
         """Once the whole transaction has been heard."""

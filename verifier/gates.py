@@ -116,8 +116,8 @@ class Gates:
             proposer = self._proposers[entry.case]
             require(data["proposer"] == proposer, f"it was {proposer} who proposed {number}.")
         excluded = set(data.get("excluded", ()))
-        if name in ("roster", "rules", "second-person"):
-            excluded |= {data["proposer"], self.motions[entry.case].get("person") if name != "second-person" else None}
+        if name in ("roster", "rules"):
+            excluded |= {data["proposer"], self.motions[entry.case].get("person")}
         barred = set(data["recused"]), excluded
         put = quorum, data["proposal"], data["digest"], data["proposer"]
         self.all[number] = Gate(number, name, entry.case, entry.format, *put, *barred, data.get("floor", {}))

@@ -13,7 +13,7 @@ STANDS_IN = {
 
 
 def quorums_in(edition: Json) -> Json:
-    return {name: edition["gates"][other] for name, other in STANDS_IN.items()} | edition["gates"]
+    return {**{name: edition["gates"][other] for name, other in STANDS_IN.items()}, **edition["gates"]}
 
 
 def limits_in(edition: Json, policy: Json) -> object:

@@ -154,7 +154,7 @@ def mutations(entries):
 
 
 def mutated(entries, mutation):
-    """A forger who drops the last entry of a transaction keeps its postings, on the entry before."""
+    """A forger who drops the last entry of a transaction keeps its postings, on one that says nothing."""
     entries = list(entries)
     for index in {path[0] for path in mutation.changes}:
         entries[index] = json.loads(json.dumps(entries[index]))
@@ -166,8 +166,8 @@ def mutated(entries, mutation):
             holder[path[-1]] = value
             continue
         gone = holder.pop(path[-1])
-        if holder is entries and entries[path[0] - 1]["wall_time"] == gone["wall_time"]:
-            entries[path[0] - 1] = entries[path[0] - 1] | {k: gone[k] for k in ("postings", "workings") if gone.get(k)}
+        if holder is entries and (kept := {key: gone[key] for key in ("postings", "workings") if gone.get(key)}):
+            entries.insert(path[0], gone | {"event": "remark", "data": {}} | kept)
     return entries
 
 

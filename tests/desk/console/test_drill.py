@@ -76,6 +76,7 @@ async def test_links_go_by_the_drills_own_mail_and_stay_out_of_the_record(tmp_pa
             assert new in (await facilitator.get("/drill/invitation?person=member-BRVO")).text
             signs_in = [(await stranger(room.app).post(each)).status_code == 303 for each in (link, new, new)]
             assert signs_in == [False, True, False]
+            assert "1 of 2 have signed in." in (await facilitator.get("/drill")).text
             await walk_every_route(room)
 
 
