@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from activities.calls import is_running
 from activities.close_out import close_out_of, left_open
 from activities.mechanisms.notices import counted
+from activities.runtime import register
 from activities.tear_ups import terms_of
 from desk.milestones import milestones
 from desk.stages import Stage as Stage
@@ -187,6 +188,7 @@ def deliveries(tx: Transaction, notices: Iterable[Notice]) -> dict[str, datetime
     """When each notice went out, or else why it has not."""
     requests = (task.request for task in tx.all(Task).values() if task.is_open)
     unsent = {message.id for each in requests if isinstance(each, Deliver) for message in each.messages}
+    tries = register.by_notice(tx)
 
     def delivery(notice: Notice) -> datetime | str:
         if not notice.released:
@@ -196,6 +198,8 @@ def deliveries(tx: Transaction, notices: Iterable[Notice]) -> dict[str, datetime
         if notice.audience == "cftc":
             received = milestones(tx).get((notice.case, "cftc.received"))
             return received.at if received else "not yet sent"
+        if reached := [each.at for each in tries[notice.id] if register.is_reached([each])]:
+            return min(reached)
         return "not yet sent" if notice.id in unsent else notice.at
 
     return {notice.id: delivery(notice) for notice in notices}

@@ -10,6 +10,7 @@ import structlog
 from activities.mechanisms import notices, pages, reminders
 from hosting import endings, stuck
 from hosting.installation import Installation
+from hosting.resumption import described, end
 from playbook.calendar import spoken
 from playbook.model import Refusal
 from store.database import as_writer
@@ -69,11 +70,19 @@ class Watch:
                 raise failure
 
     async def _restart(self, workflow: str, cause: str) -> None:
-        root = (await self._installation.read(stuck.expected)).get(workflow)
-        if root and await self._installation.write("system", lambda tx: self._takes_turn(tx, root)):
-            log.error("ALERT: a workflow is started anew", workflow=workflow, cause=cause)
-            with suppress(Refusal):
-                await stuck.retry(self._installation, "system", workflow, f"{workflow}: {cause}")
+        installation = self._installation
+        root = (await installation.read(stuck.expected)).get(workflow)
+        if not await installation.write("system", lambda tx: self._takes_turn(tx, root or workflow)):
+            return
+        log.error("ALERT: a workflow is started anew", workflow=workflow, cause=cause)
+        if root:
+            with suppress(Refusal):  # It has finished meanwhile.
+                await stuck.retry(installation, "system", workflow, f"{workflow}: {cause}")
+        elif run := await described(installation, workflow):
+            # Its work is done, or is not the store's. Left open, it would refuse its last news for ever.
+            await end(installation, [run], endings.RESTARTED)
+            summary = f"{workflow} is ended, with no work of the store's left to it. {cause[:300]}"
+            await installation.write("system", lambda tx: tx.note("workflow.ended", "1", workflow, summary))
 
     def _takes_turn(self, tx: Transaction, root: str) -> bool:
         """One worker does it, and ever more rarely while that does not help."""

@@ -124,6 +124,14 @@ async def test_votes_in_a_terminated_run_count_though_news_has_started_another(s
     assert await said(site, "workflow.ended") == ["ALERT: Temporal ended D-0001 before its work was done"]
 
 
+async def test_a_cancelled_default_goes_on(site):
+    await site.handle.cancel()
+    async with site.worker(), watching(site.installation, OFTEN):
+        await eventually(lambda: said(site, "workflow.restarted"))
+        await approve(site, "D-0001.declare")
+        await declared(site)
+
+
 async def test_a_vote_that_no_workflow_answers_is_recorded_once(site, monkeypatch):
     monkeypatch.setattr("hosting.installation.UPDATE_PATIENCE", OFTEN)
     cast = await votes(site, "D-0001.declare")
@@ -155,7 +163,8 @@ async def test_a_terminated_auction_is_listed_and_then_closes_by_itself(site):
     assert b"dmp_workflows_restarted 0.0" not in await health.metrics(installation)
 
 
-async def test_a_workflow_at_the_limit_of_signals_troubles_no_other(tmp_path, monkeypatch):
+@pytest.mark.parametrize("by_hand", [False, True], ids=["tried again", "done by hand"])
+async def test_a_workflow_at_the_limit_of_signals_troubles_no_other(tmp_path, monkeypatch, by_hand):
     monkeypatch.setitem(embedded._DYNAMIC_CONFIG, "history.maximumSignalsPerExecution", "30")
     async with installed(tmp_path) as site:
         installation, pay = site.installation, PayOut(reason="Refund", amounts={"BRVO/house": "1"})
@@ -169,8 +178,9 @@ async def test_a_workflow_at_the_limit_of_signals_troubles_no_other(tmp_path, mo
         with pytest.raises(RPCError, match="limit"):
             for _ in range(31):
                 await installation.client.get_workflow_handle(errand).signal("wake", [])
-        await installation.do("operator", tasks.RetryTask(task=errand))
-        assert errand in await resume(replace(installation))  # As a new worker does.
+        action = tasks.CompleteTask(task=errand, evidence="Wire 7") if by_hand else tasks.RetryTask(task=errand)
+        await installation.do("operator", action)
+        await resume(replace(installation))  # As a new worker does.
         async with site.worker():
             await installation.do("operator", OpenDefault(member="ALFA", unpaid_house="100"))
             await approve(site, "D-0001.declare")
@@ -178,8 +188,8 @@ async def test_a_workflow_at_the_limit_of_signals_troubles_no_other(tmp_path, mo
             (listed,) = await asyncio.to_thread(run_json, "step", "list")
             assert listed["workflow"] == errand and "limit" in listed["cause"]
             async with watching(installation, OFTEN):
-                await site.until(lambda tx: tx.get(Task, errand).state == "done")
-        assert [each.kind for each in site.simulator.effects].count("pay-out") == 1
+                await site.until(lambda tx: tx.get(Task, errand).state == "done" and not installation.store.news())
+        assert [each.kind for each in site.simulator.effects].count("pay-out") == (not by_hand)
 
 
 async def test_a_run_near_a_limit_is_replaced_and_ever_more_rarely_if_that_does_not_help(site, monkeypatch):

@@ -13,6 +13,9 @@ from datetime import timedelta
 from pathlib import Path
 from random import Random
 
+from temporalio.worker import UnsandboxedWorkflowRunner
+
+import worker
 from activities.mechanisms.actions import catalogue
 from activities.outside.client import Outside
 from drills.loading import load_drill
@@ -24,7 +27,6 @@ from hosting.temporal import connect
 from hosting.watch import watching
 from store.database import Store
 from tests.simulation.faults import Disorder, FailAfterCommit
-from worker import working
 from workflows.catalogue import all_workflows
 
 FORKS = multiprocessing.get_context("forkserver")
@@ -106,6 +108,9 @@ def _run(orders, pipe):
     for stream in (1, 2):
         os.dup2(pipe.fileno(), stream)
     configure_logs("error")
+    # The sandbox imports the workflows again for each run. Every other test with a worker has it.
+    worker.workflow_runner = UnsandboxedWorkflowRunner
+    os.environ["RUST_BACKTRACE"] = "0"
     asyncio.run(_work(orders))
 
 
@@ -127,7 +132,10 @@ async def _work(orders):
     client = Disorder(orders.seed, orders.probability, _tell).attached_to(await _connected(orders.address))
     failing = FailAfterCommit(orders.seed, orders.probability, _tell, orders.broken_key)
     installation = Installation(store, client, TASK_QUEUE)
-    async with working(installation, outside, interceptors=[failing]), watching(installation, timedelta(seconds=3)):
+    async with (
+        worker.working(installation, outside, interceptors=[failing]),
+        watching(installation, timedelta(seconds=3)),
+    ):
         _tell(STARTED)
         await asyncio.to_thread(multiprocessing.parent_process().join)
         os._exit(0)
