@@ -98,13 +98,14 @@ def waits(tx: Transaction, case: str | None = None) -> list[Wait]:
 def _gate(tx: Transaction, gate: Gate) -> Wait:
     electorate = tx.electorate
     people = listed([name_of(person) for person in electorate.awaited(gate)]) or "nobody enrolled can vote"
-    votes = counted(len(electorate.counted(gate)), "vote")
+    deciders, votes = who_decides(electorate.at(gate), gate.quorum), len(electorate.counted(gate))
+    is_plain = not votes and people == deciders
     return Wait(
         id=gate.id,
         kind="gate",
         case=gate.case,
         what=gate.proposal.title,
-        who=f"{who_decides(electorate.at(gate), gate.quorum)} ({votes} in; awaited: {people})",
+        who=deciders if is_plain else f"{deciders} ({counted(votes, 'vote')} in; awaited: {people})",
         due=gate.due,
         overdue=gate.due < tx.now,
         how=f"dmp gate show {gate.id}",

@@ -1,5 +1,6 @@
 """The approver's inbox: reading a proposal, and deciding on it."""
 
+import re
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Form, Response
@@ -86,7 +87,7 @@ async def _gate_page(
             "successor": newest if newest.id != own.id and visitor.sees_gate(newest) else None,
             "offices": tx.electorate.offices_open_to(own, visitor.person),
             "electorate": tx.electorate,
-            "refusal": without_commands(refusal).replace(own.id, "this proposal"),
+            "refusal": _without_ids(refusal, own),
             "reason": reason,
         }
 
@@ -153,3 +154,13 @@ async def attachment(visit: Insider, gate: str) -> Response:
         return csv_of(tx.frame(found(tx, Gate, gate, lambda own: bool(own.proposal.attachment)).proposal.attachment))
 
     return download(visit, await visit.read(table), f"{gate}.csv")
+
+
+def _without_ids(refusal: str, gate: Gate) -> str:
+    """The page links to the gate that has taken this one's place."""
+    any_of_its_name = rf"{re.escape(f'{gate.case}.{gate.name}')}(-\d+)?"
+    return re.sub(
+        any_of_its_name,
+        lambda found: "this proposal" if found[0] == gate.id else "a new one",
+        without_commands(refusal),
+    )

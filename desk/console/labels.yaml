@@ -46,6 +46,7 @@ fields:
   value_time: When it reached the bank
   at: When
   since: From
+  prices_of: The day of these prices
   of: What is closed
   as_given: Take the file as it is
   unchanged: No price moved
