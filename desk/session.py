@@ -53,16 +53,17 @@ def change(home: Path | None, actor: str | None, work: Callable[[Transaction], T
             tx.actor = acting_as(tx, settings, actor)
             result = work(tx)
         if tx.news:
-            asyncio.run(_tell_workflows(settings, store))
+            asyncio.run(_tell_workflows(settings, store, list(tx.news)))
         return result
 
 
-async def _tell_workflows(settings: Settings, store: Store) -> None:
-    from temporalio.service import RPCError
-
+async def _tell_workflows(settings: Settings, store: Store, workflows: list[str]) -> None:
     from hosting.installation import join
 
     try:
-        await (await join(settings, store)).relay.send()
-    except (ConnectionError, RPCError) as error:
-        err.print(f"Recorded, but it goes no further until a worker runs. {str(error).splitlines()[0]}", soft_wrap=True)
+        await (relay := (await join(settings, store)).relay).offer()
+        causes = [relay.troubles[each].cause for each in workflows if each in relay.troubles]
+    except ConnectionError as error:
+        causes = str(error).splitlines()
+    if causes:
+        err.print(f"Recorded, but it goes no further until a worker runs. {causes[0]}", soft_wrap=True)

@@ -134,10 +134,10 @@ class Endpoints(Frozen):
         self._needs("smtp_client_id", "smtp_token_url")
         self._needs("smtp_client_secret", "smtp_token_url")
         if self.smtp_token_url and self.smtp_url:
-            server, service = urlsplit(self.smtp_url.get_secret_value()), urlsplit(self.smtp_token_url)
+            server, issuer = urlsplit(self.smtp_url.get_secret_value()), urlsplit(self.smtp_token_url)
             if server.password or server.scheme == "smtp+plain":
                 raise Refusal("DMP_SMTP_URL: with OAuth 2 it is smtp:// or smtps://, and holds no password.")
-            if service.scheme == "http" and service.hostname not in LOOPBACK:
+            if issuer.scheme == "http" and issuer.hostname not in LOOPBACK:
                 raise Refusal("DMP_SMTP_TOKEN_URL: http:// would send the secret unencrypted. Write https://.")
         self._needs("webhook_url", "webhook_secret")
         self._needs("webhook_reaches_members", "webhook_url")

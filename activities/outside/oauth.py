@@ -47,5 +47,5 @@ class Tokens:
                 raise ValueError
         except (ValueError, LookupError, TypeError):
             raise Unavailable(f"{NAMES['smtp_token']} gave no access token.") from None
-        self._token, self._good_until = token, time.monotonic() + seconds - _EARLY_SECONDS
+        self._token, self._good_until = str(token), time.monotonic() + seconds - _EARLY_SECONDS
         return self._token

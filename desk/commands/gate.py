@@ -94,7 +94,7 @@ def _send(home: Path | None, decision: SignedDecision, as_json: bool, dry_run: b
         return
 
     async def deliver() -> None:
-        answer = await (await join(settings, store)).decide(decision)
+        answer = await (await join(settings, store, lazy=True)).decide(decision)
         if as_json:
             print_json(answer.model_dump(exclude={"news"}))
         if not answer.accepted:
