@@ -12,6 +12,8 @@ import yaml
 from desk.progress import is_routine
 from hosting.installation import Installation
 from playbook.calendar import local
+from playbook.money import pretty
+from playbook.records import Cycle
 from playbook.zone import place
 from store.journal import Entry
 
@@ -63,6 +65,8 @@ def _is_told(entry: Entry) -> bool:
         return entry.data["state"] != "done" or entry.data["method"] in ("port", "defer")
     if entry.event == "payment.received":
         return bool(entry.data.get("late")) or "pay payment" not in entry.summary
+    if entry.event == "call.made":
+        return entry.data.get("kind") != "pay"
     if entry.event == "gate.approved" and ".release-report" in str(entry.data["gate"]):
         return False
     if entry.event == "cftc.received" and not entry.case.startswith("D-"):
@@ -72,5 +76,12 @@ def _is_told(entry: Entry) -> bool:
 
 
 def _plainly(entry: Entry) -> str:
-    said = re.sub(r"(?<=\d)\.00\b(?!%)", "", entry.summary).removesuffix(".")
-    return said.partition(". Receipt:")[0] if entry.event == "cftc.received" else said
+    said = entry.summary.partition(". Receipt:")[0]
+    if entry.event == "haircuts.cycle":
+        cycle = Cycle.model_validate(entry.data["cycle"])
+        gains, cut = (pretty(sum(shares.values())) for shares in (cycle.collects, cycle.haircuts))
+        said = f"Haircut day: of {gains} in gains, {cut if cycle.haircuts else 'nothing'} is held back. "
+        said += (
+            f"{pretty(-cycle.carried_forward)} is still uncovered" if cycle.carried_forward < 0 else "The loss is met"
+        )
+    return re.sub(r"(?<=\d)\.00\b(?!%)", "", said).removesuffix(".")

@@ -28,8 +28,8 @@ def slips_in(drill: Drill) -> list[str]:
 def _slips(drill: Drill) -> Iterator[Slip]:
     scenario, contracts = drill.scenario, dict(drill.books.contracts)
     for symbol, market in scenario.market.root.items():
-        for quote in (*market.bids, *market.offers, *market.respondents):
-            yield from _prices(f"market.{symbol}", {symbol: quote.price}, contracts)
+        for price in (*(q.price for q in (*market.bids, *market.offers)), *(r.price for r in market.respondents)):
+            yield from _prices(f"market.{symbol}", {symbol: price}, contracts)
     for n, default in enumerate(scenario.defaults):
         before = sorted((c for c in scenario.cycles if c.date < default.at.date()), key=lambda cycle: cycle.date)
         then = _at({symbol: price for cycle in before for symbol, price in cycle.prices.items()}, contracts)

@@ -1,6 +1,7 @@
 """dmp what-if: every default and every pair's, under price shocks. It needs no server and changes nothing."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import UTC, datetime, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -119,7 +120,7 @@ def _from_files(
     listed = {
         s: completed(c, terms_of_symbol(s, terms)) if c.kind == "option" else c for s, c in books.contracts.items()
     }
-    situation = Situation(**vars(books) | {"contracts": listed}, edition=load_edition(edition or DEFAULT))
+    situation = Situation(**vars(replace(books, contracts=listed)), edition=load_edition(edition or DEFAULT))
     if not situation.fcms:
         raise Refusal(f"{members} lists no FCM, and the plan covers FCMs alone (§2).")
     return situation

@@ -38,7 +38,7 @@ defaults:
           legs:
             - {method: hedge, symbol: FUT-XBT-USD-U27, quantity: -30000, limit: 68000}
             - {method: port, otherwise: DOGWOOD}
-            - {method: auction, invite: [ALDER, BIRCH, CEDAR, DOGWOOD, ELM, FIR], lots: [{name: house, reserve: 75000000}]}
+            - {method: auction, invite: [ALDER, BIRCH, CEDAR, DOGWOOD, ELM, FIR], lots: [{reserve: 75000000}]}
       auction:
         bids:
           - {member: BIRCH, percent: 40, ask: 58000000}

@@ -35,11 +35,18 @@ def test_the_showcase_goes_through_every_step_over_a_real_day_and_tells_it_as_a_
     steps = (
         *("Wednesday 10 March 2027", "is declared in default", "Cooling-off runs", "The DMC is convened"),
         *("is suspended", "The CFTC has the notice", "as a hedge", "ALDER takes 216 customer accounts", "Awarded to"),
-        *("The loss is confirmed", "24 assessment calls", "Haircuts run", "Cycle of 2027-03-11", "Cooling-off ended"),
+        *(
+            "The loss is confirmed",
+            "24 assessment calls",
+            "Haircuts run",
+            "5,831,390 is held back",
+            "Cooling-off ended",
+        ),
     )
     assert [step for step in steps if step not in story] == []
     assert not any(word in story for word in ("Warning", "ALERT", "refused", "Notice to", "Done:"))
     assert len(story.splitlines()) < 100
+    dmp("audit", "verify", tmp_path / "journal.jsonl")
     times = {line[2:7] for line in story.partition("Thursday")[0].splitlines() if line[2:4].isdigit()}
     assert len(times) > 20 and min(times) == "07:40"
 
