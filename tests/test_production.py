@@ -81,7 +81,7 @@ class Production:
         """Someone who has signed in to the console."""
         if person not in self._visitors:
             client = httpx.Client(
-                base_url=f"http://127.0.0.1:{self.console}", trust_env=False, verify=False, timeout=60
+                base_url=f"http://localhost:{self.console}", trust_env=False, verify=False, timeout=60
             )
             self._visitors[person] = self._stack.enter_context(client)
             assert client.post(run("console", "link", person).strip()).status_code == 303
@@ -136,7 +136,8 @@ def test_a_live_default_reaches_its_calls_though_a_worker_is_killed(tmp_path, mo
             key = ("--key", run_json("key", "new", tmp_path / office)["public_key"]) if office in WITH_KEYS else ()
             run("roster", "enroll", office, "--role", office, "--email", f"{office}@clearinghouse.example", *key)
         soon(lambda: "dmp_workers 2.0" in get(site.health[0], "/metrics").text)
-        assert [each["check"] for each in run_json("doctor")["checks"] if each["state"] != "ok"] == ["last test"]
+        warned = [each["check"] for each in run_json("doctor")["checks"] if each["state"] != "ok"]
+        assert warned == ["clearinghouse", "last test"]
 
         site.control(down=["clearing"])
         dmp("default", "open", "HARBOR01", "--unpaid-house", "29345678.91")

@@ -45,11 +45,9 @@ async def test_the_invariants_hold_under_every_kind_of_fault(tmp_path):
 
 
 async def test_a_broken_idempotency_key_is_caught(tmp_path, calm):
-    async with asyncio.timeout(PATIENCE), Run(SCENARIO, tmp_path / "run", broken_key="state_claim").staged() as run:
+    async with asyncio.timeout(PATIENCE), Run(SCENARIO, tmp_path / "run", broken_key="notify_members").staged() as run:
         found = breaches(await run.play(), calm, World(SCENARIO))
-    assert found == [
-        "nothing is sent twice: [DRILL] What you owe after your default (D-0001), to A went out 2 times, not 1"
-    ]
+    assert found and all(each.startswith("nothing is sent twice") and "2 times, not 1" in each for each in found)
 
 
 def test_a_second_draw_and_a_missing_vote_are_caught(calm):

@@ -74,7 +74,7 @@ def test_writers_in_several_processes_never_draw_a_cent_twice(setting):
         assert (sum(drawn), tx.ledger.balances[DEPOSIT], sum(tx.ledger.balances.values())) == (50, 0, 0)
         assert list(tx.all(Marking)) == [f"S-{n:04d}" for n in range(1, 51)]
         assert len({entry.summary for entry in tx.journal() if entry.event == "drawn"}) == 50
-        assert audit.verify(sealed(tx.lines(), key)).entries == len(tx.lines())
+        assert audit.verify_signatures(sealed(tx.lines(), key)).entries == len(tx.lines())
 
 
 def test_a_write_that_fails_leaves_nothing_behind(setting):
