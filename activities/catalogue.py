@@ -12,6 +12,7 @@ from activities import (
     haircuts,
     payments,
     payouts,
+    release,
     resolution,
     resources,
     settlement,
@@ -59,6 +60,7 @@ MODULES = (
     tear_ups,
     cooling_off,
     resolution,
+    release,
     # Upkeep and the mechanisms
     books,
     calendar,

@@ -12,11 +12,11 @@ from playbook import funds, repayments
 from playbook.gates import Proposal, Table
 from playbook.layer_names import LAYER_NAMES as LAYER_NAMES
 from playbook.layer_names import RANK_NAMES as RANK_NAMES
-from playbook.ledger import Ledger, added
+from playbook.ledger import Ledger
 from playbook.members import Origin
 from playbook.model import Refusal
 from playbook.money import Money, pretty
-from playbook.records import OWN_LAYERS, Case, Rank
+from playbook.records import OWN_LAYERS, Case, Rank, added
 from playbook.released.ledger import correct
 from playbook.repayments import OF_MEMBERS
 from playbook.waterfall import CLEARINGHOUSE

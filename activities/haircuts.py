@@ -11,18 +11,18 @@ from activities.mechanisms.actions import Action, Done, Text
 from activities.mechanisms.answers import HaircutDecision
 from activities.mechanisms.motions import Motion
 from activities.mechanisms.steps import Step, Waiting, step
-from activities.settlement import EventCash, MarkedFrom
 from activities.upkeep import receipts
+from activities.upkeep.days import EventCash, MarkedFrom
 from playbook import calls, funds, haircuts
 from playbook.calendar import day_of
 from playbook.defaults import open_case_of
 from playbook.gates import Gate, Proposal
-from playbook.ledger import added, suspense
+from playbook.ledger import suspense
 from playbook.members import ORIGINS
 from playbook.model import Refusal
 from playbook.money import Funds, plain_shares, pretty, pro_rata
 from playbook.portfolios import Portfolio
-from playbook.records import Call, Cycle, Recovery
+from playbook.records import Call, Cycle, Recovery, added
 from store.records import Day
 from store.topics import Topic
 from store.transaction import Transaction

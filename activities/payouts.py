@@ -15,11 +15,11 @@ from activities.upkeep.cash import Arrival
 from playbook.calendar import spoken
 from playbook.cash import COLLECTS
 from playbook.gates import Proposal
-from playbook.ledger import Payout, added
+from playbook.ledger import Payout
 from playbook.model import Record, Refusal
 from playbook.money import Cents, Funds, plain_shares, pretty
 from playbook.portfolios import Portfolio
-from playbook.records import Shares
+from playbook.records import Shares, added
 from playbook.repayments import REIMBURSEMENT
 from playbook.requests import PayOut
 from playbook.tasks import Task

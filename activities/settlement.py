@@ -1,7 +1,7 @@
 """Each Business Day's settlement, while positions are open in default or haircuts run (§3.5, §3.9)."""
 
 from collections.abc import Mapping
-from datetime import date, time
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
@@ -13,15 +13,16 @@ from activities.mechanisms.steps import Step, Waiting, step
 from activities.mechanisms.undoing import Undo
 from activities.upkeep import doubts
 from activities.upkeep.accounts import note_cycle
-from playbook import defaults, haircuts
+from activities.upkeep.days import EventCash, MarkedFrom, next_day, open_in_default, priced_on
+from playbook import haircuts
 from playbook.books import VARIATION
-from playbook.calendar import at, day_of
-from playbook.model import Record, Refusal
+from playbook.calendar import day_of
+from playbook.model import Refusal
 from playbook.money import LARGEST_AMOUNT, Cents, plain
 from playbook.positions import ACCOUNT, gain_per_lot, gains
 from playbook.products.terms import terms_for
 from playbook.products.venue_rules import check_settlement_price
-from playbook.records import Shares, added
+from playbook.records import added
 from playbook.requests import FetchSettlement, Receipt, Settlement
 from playbook.tasks import Task
 from store.files.books import read_prices, read_variation
@@ -31,83 +32,12 @@ from store.topics import Topic
 from store.transaction import Transaction
 
 
-class EventCash(Record):
-    """The cash of an expiry or a delivery in a haircut window, which joins that day's cycle account by account."""
-
-    day: date
-    gains: Shares
-    customers: str
-    """The digest of each customer account's amount."""
-    joined: bool = False
-
-
-class MarkedFrom(Record):
-    """The prices before a day was marked, and the events' cash that joined it, for when it must be marked again."""
-
-    prices: dict[str, Decimal]
-    cash: tuple[str, ...] = ()
-
-
-def open_in_default(tx: Transaction) -> pl.DataFrame:
-    return tx.held_by(tuple(tx.ledger.portfolios_in_default()))
-
-
-def priced_on(tx: Transaction) -> date:
-    """The day of the books' prices. Books that do not say have those of the last settlement before they were loaded."""
-    settled = [each.day for each in tx.all(Day).values() if each.state != "recorded"]
-    return tx.book.priced_on or max([tx.ledger.calendar.last_cycle(tx.book.loaded_at or tx.now), *settled])
-
-
-def portable_margin(tx: Transaction, member: str) -> Cents:
-    """What can leave with a defaulter's customers."""
-    coming = [day.gains for day in tx.all(Day).values() if day.state == "in-cycle"]
-    coming += [cash.gains for cash in tx.all(EventCash).values() if not cash.joined]
-    return defaults.portable_margin(tx.ledger, member, coming)
-
-
-def await_earlier_days(tx: Transaction) -> None:
-    """A move that was settled in the ordinary way must be in the books' prices before more is reckoned from them."""
-    for marking in (each for each in tx.all(Marking).values() if not each.closed):
-        if (starts := _first_days(tx, marking)) and (day := _next_day(tx, marking)) and day < min(starts):
-            raise Waiting(Topic.BOOK)
-
-
-def _first_days(tx: Transaction, marking: Marking) -> list[date]:
-    """From when positions in default are marked, and from when haircuts run."""
-    days = []
-    if holders := set(open_in_default(tx)["member"].unique()):
-        declared = (c.declared_at for c in tx.ledger.defaults() if c.in_default and c.member in holders)
-        days.append(tx.ledger.calendar.next_cycle(max(marking.opened_at, min(filter(None, declared)))))
-    if (recovery := tx.ledger.open_recovery()) and recovery.first_day and recovery.is_cutting:
-        days.append(recovery.first_day)
-    return days
-
-
-def _next_day(tx: Transaction, marking: Marking) -> date | None:
-    """A day is marked from the Business Day before it, so those prices come first. So they do for a new case."""
-    calendar, days = tx.ledger.calendar, tx.all(Day).values()
-    starts = _first_days(tx, marking)
-    after_last = [calendar.business_days_after(each.day, 1) for each in days if each.state != "recorded"]
-    needed = [max([min(starts), *after_last])] if starts else []
-    needed = [day if calendar.is_business_day(day) else calendar.business_days_after(day, 1) for day in needed]
-    if tx.book.positions and not tx.ledger.terminated:
-        in_doubt = (c for c in tx.ledger.cases.values() if c.status == "potential")
-        before = [
-            calendar.last_cycle(c.opened_at)
-            for c in in_doubt
-            if tx.held_by(((c.member, "house"), (c.member, "customer"))).height
-        ]
-        before += [calendar.last_cycle(at(day, time(0))) for day in needed]
-        needed += [day for day in before if day > priced_on(tx) and day.isoformat() not in tx.all(Day)]
-    return min([*needed, *(each.day for each in days if each.state == "recorded")], default=None)
-
-
 def keep_marking(tx: Transaction) -> None:
     """Start the daily settlement when there is something to settle."""
     markings = tx.all(Marking)
     if all(each.closed for each in markings.values()):
         marking = Marking(id=f"S-{len(markings) + 1:04d}", opened_at=tx.now)
-        if _next_day(tx, marking):
+        if next_day(tx, marking):
             tx.put(marking)
 
 
@@ -117,7 +47,7 @@ def await_settlement_cycle(tx: Transaction, step: Step) -> str:
     marking = tx.get(Marking, step.case)
     if any(each.state == "in-cycle" for each in tx.all(Day).values()):
         raise Waiting(Topic.DAYS)
-    if not (day := _next_day(tx, marking)):
+    if not (day := next_day(tx, marking)):
         tx.put(marking.but(closed=True))
         return ""
     if tx.now < (cycle := tx.ledger.calendar.cycle_on(day)):
@@ -131,7 +61,7 @@ def take_settlement(tx: Transaction, step: Step) -> bool:
     day = date.fromisoformat(step.subject)
     if step.subject in tx.all(Day):
         return True
-    if _next_day(tx, tx.get(Marking, step.case)) != day:
+    if next_day(tx, tx.get(Marking, step.case)) != day:
         tasks.lapse(tx, tasks.opened_by(tx, step), "the day needs no settlement now")
         return False
     how = f"Record them with `dmp settlement record {day} --prices FILE`, or --variation FILE."
@@ -234,7 +164,14 @@ def _record(
     if later := [each.day for each in days.values() if each.day > day and each.state != "recorded"]:
         raise Refusal(f"{day} is before {max(later)}, which is settled already.")
     if unknown := sorted(set(prices) - set(book.contracts)):
-        raise Refusal(f"The prices of {day} name contracts that the books do not list: {', '.join(unknown[:10])}.")
+        # An exchange's file lists all its contracts. Only where a position has no price can one of them be a slip.
+        unpriced = sorted(set(tx.positions["symbol"].unique() if book.positions else book.contracts) - set(prices))
+        if unpriced or len(unknown) == len(prices):
+            names = f"name contracts that the books do not list: {', '.join(unknown[:10])}"
+            raise Refusal(
+                f"The prices of {day} {names}. They have no price for {', '.join(unpriced[:10]) or 'any other'}."
+            )
+        prices = {symbol: price for symbol, price in prices.items() if symbol in book.contracts}
     for symbol, price in prices.items():
         check_settlement_price(book.contracts[symbol], terms_for(book.contracts[symbol], book.terms), price)
     per_lot, gross = _per_lot(tx, prices), tx.positions.group_by("symbol").agg(pl.col("quantity").abs().sum())
@@ -243,6 +180,7 @@ def _record(
     table = tx.snapshot(read_variation(variation, tx.ledger.members).cast(VARIATION)) if variation else ""
     recorded = tx.put(Day(id=day.isoformat(), day=day, prices=dict(prices), variation=table))
     what = "variation" if variation else f"{len(prices):,} prices"
+    what += f", leaving out {len(unknown):,} for contracts that the books do not list" if unknown else ""
     tx.note("day.recorded", "3.9", "", f"The settlement of {day} is in: {what}", day=recorded)
     return recorded
 

@@ -10,8 +10,8 @@ from activities.mechanisms import gates, notices, tasks, workings
 from activities.mechanisms.actions import Action, Done
 from activities.mechanisms.answers import TearUpCalledFor
 from activities.mechanisms.steps import Step, Waiting, step
-from activities.settlement import open_in_default
 from activities.upkeep import books
+from activities.upkeep.days import open_in_default
 from playbook import haircuts
 from playbook.calendar import Instant, spoken
 from playbook.gates import Gate, Proposal, Table

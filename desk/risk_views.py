@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from activities.funds import LAYER_NAMES
 from activities.mechanisms.gates import table
-from activities.settlement import priced_on
+from activities.upkeep.days import priced_on
 from playbook.close_out.risk import DIRECTIONS, Cushion, Direction, Reach, Risk, risk_of
 from playbook.gates import Table
 from playbook.members import ORIGINS

@@ -10,7 +10,8 @@ from activities.declaration import OpenDefault
 from activities.drill import injections
 from activities.drill.facilitation import FACILITATOR
 from activities.runtime import entries
-from activities.settlement import RecordSettlement, priced_on
+from activities.settlement import RecordSettlement
+from activities.upkeep.days import priced_on
 from drills import close_out_script
 from drills.cast import OPERATOR
 from drills.loading import Drill

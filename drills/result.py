@@ -10,15 +10,15 @@ from pydantic import Field, PlainSerializer
 from activities.cftc_notice import CftcFacts, CftcItems
 from activities.close_out.bidders import auctions_of
 from activities.close_out.booking import trades_of
-from activities.settlement import open_in_default
+from activities.upkeep.days import open_in_default
 from playbook import cash, debts, funds
 from playbook.calendar import Instant
 from playbook.edition import Layer
-from playbook.ledger import added, suspense
+from playbook.ledger import suspense
 from playbook.members import ORIGINS, Origin
 from playbook.model import Frozen
 from playbook.money import Money
-from playbook.records import Case, Cycle, Shares
+from playbook.records import Case, Cycle, Shares, added
 from store.bills import bills_in
 from store.transaction import Transaction
 

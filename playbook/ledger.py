@@ -11,8 +11,7 @@ from playbook.members import Member, Origin
 from playbook.model import Refusal
 from playbook.money import LARGEST_AMOUNT, Cents, pretty
 from playbook.portfolios import Portfolio
-from playbook.records import Call, Case, LossItem, Payable, Period, Rank, Recovery, Rules, Tranche
-from playbook.records import added as added
+from playbook.records import Call, Case, LossItem, Payable, Period, Rank, Recovery, Rules, Tranche, added
 
 BANK = "/bank"
 """The world outside: whatever is paid in comes from here, and whatever is paid out goes here."""

@@ -12,7 +12,7 @@ from activities.upkeep import books
 from playbook.close_out.orders import Order, SwapReport
 from playbook.close_out.plan import CloseOut
 from playbook.close_out.trades import QUANTITY, SYMBOL, Deal, Trade, reversed_
-from playbook.ledger import MARKET, ROUNDING, account, added
+from playbook.ledger import MARKET, ROUNDING, account
 from playbook.members import ORIGINS, Origin
 from playbook.model import Refusal
 from playbook.money import Cents
@@ -20,7 +20,7 @@ from playbook.portfolios import Portfolio
 from playbook.positions import margined, net_by_symbol
 from playbook.products.terms import terms_for
 from playbook.products.venue_rules import check_taker, swap_notional
-from playbook.records import Case
+from playbook.records import Case, added
 from playbook.requests import BookChanges
 from playbook.roster import Person
 from playbook.tasks import Task

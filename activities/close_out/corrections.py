@@ -11,12 +11,12 @@ from playbook.calendar import Instant
 from playbook.close_out.bids import Auction
 from playbook.close_out.orders import Order
 from playbook.close_out.trades import Trade, cost_at, reversed_
-from playbook.ledger import added
 from playbook.model import Refusal
 from playbook.money import Cents, Price
 from playbook.portfolios import Portfolio
 from playbook.products import venue_rules
 from playbook.products.terms import Terms, events, terms_for
+from playbook.records import added
 from playbook.tasks import Task
 from store.topics import Topic
 from store.transaction import Transaction

@@ -10,7 +10,7 @@ from activities.close_out.carrying import DONE, NOTHING, Result, leg_step
 from activities.mechanisms import tasks
 from activities.mechanisms.actions import Action, Done, Remark, Text
 from activities.mechanisms.steps import Step
-from activities.settlement import portable_margin
+from activities.upkeep.days import portable_margin
 from playbook.calendar import day_of, spoken
 from playbook.close_out.legs import Port, Transfer
 from playbook.close_out.porting import OrderForRelief

@@ -10,8 +10,8 @@ from activities.close_out.carrying import NOTHING, Result
 from activities.mechanisms import tasks
 from activities.mechanisms.notices import counted
 from activities.mechanisms.steps import Step, Waiting
-from activities.settlement import EventCash, portable_margin
 from activities.upkeep import accounts
+from activities.upkeep.days import EventCash, portable_margin
 from playbook.calendar import day_of, spoken
 from playbook.close_out import plan, porting
 from playbook.close_out.legs import Port

@@ -7,7 +7,7 @@ import polars as pl
 
 from activities.close_out.booking import report_swaps
 from activities.contracts.watch import open_defaults
-from activities.settlement import EventCash
+from activities.upkeep.days import EventCash
 from playbook import haircuts
 from playbook.books import POSITIONS
 from playbook.contracts import Contract

@@ -11,7 +11,7 @@ from activities.mechanisms import notices, tasks
 from activities.mechanisms.actions import Action, Done, TableInput, Text
 from activities.mechanisms.answers import EventKey
 from activities.mechanisms.steps import Step, Waiting, step
-from activities.settlement import await_earlier_days
+from activities.upkeep.days import await_earlier_days
 from playbook.calendar import spoken
 from playbook.contracts import Contract, Symbol
 from playbook.members import Origin

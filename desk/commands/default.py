@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from activities import containment, declaration, funds, resolution
+from activities import containment, declaration, funds, release, resolution
 from desk import views
 from desk.action_command import offer
 from desk.session import HomeOption, reading
@@ -70,5 +70,5 @@ offer(app, "guarantor-refuses", containment.GuarantorRefuses, "case")
 offer(app, "revise", funds.ReviseLoss, "case")
 offer(app, "pursue", resolution.PursueDefaulter, "case", "kind")
 offer(app, "recover", resolution.RecordRecovery, "case", "amount")
-offer(app, "release", resolution.ReleaseFunds, "case", "to")
+offer(app, "release", release.ReleaseFunds, "case", "to")
 offer(app, "resolve", resolution.ResolveDefault, "case")

@@ -10,8 +10,8 @@ from starlette.datastructures import FormData
 from activities.close_out import signed_bid
 from activities.close_out.bidding import PlaceBid, unsigned_bid
 from activities.mechanisms.actions import Done
-from activities.settlement import open_in_default
 from activities.tear_ups import terms_of
+from activities.upkeep.days import open_in_default
 from desk import close_out_views
 from desk.console import passkeys
 from desk.console.forms import upload_in

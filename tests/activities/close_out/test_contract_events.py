@@ -1,6 +1,6 @@
 import pytest
 
-from activities.settlement import EventCash
+from activities.upkeep.days import EventCash
 from playbook import haircuts
 from playbook.ledger import suspense
 from playbook.model import Refusal

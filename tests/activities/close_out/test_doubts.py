@@ -113,3 +113,12 @@ def test_books_that_lack_the_close_out_do_not_open_its_positions_again_unless_vo
 def test_a_members_file_alone_does_not_drop_the_positions_in_default(bench):
     with pytest.raises(Refusal, match=f"ALFA/house -10 {FUTURE}"):
         bench.do("load-books", members=CASES / "members.csv")
+
+
+def test_an_exchanges_file_may_list_other_contracts_but_a_slip_that_leaves_a_position_unpriced_is_refused(bench):
+    bench.wait(f"{MONDAY} 15:00")
+    other = {"symbol": "FBT/H7", "price": "90000"}
+    with pytest.raises(Refusal, match=f"do not list: FBT/H7. They have no price for {CALL}"):
+        bench.do("record-settlement", day=MONDAY, prices=[PRICES[0], other])
+    bench.do("record-settlement", day=MONDAY, prices=[*PRICES, other])
+    assert "2 prices, leaving out 1" in said(bench, "day.recorded")[0]

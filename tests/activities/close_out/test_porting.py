@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from activities.close_out import porting
-from activities.settlement import EventCash
 from activities.upkeep import accounts
+from activities.upkeep.days import EventCash
 from desk import close_out_views as views
 from playbook.books import VARIATION
 from playbook.model import Refusal
