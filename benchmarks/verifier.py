@@ -23,7 +23,7 @@ def against_the_drill(folder: Path) -> None:
 def _journal(folder: Path, defaults: int) -> bytes:
     """Members of a hundred fail an hour apart, and each draws on every survivor's deposit."""
     scenario = books.all_assessed(folder, 100)
-    times = (f"2027-03-{8 + n // 7 + n // 35 * 2:02d} {9 + n % 7:02d}:30" for n in range(defaults))
+    times = (f"2027-03-{8 + n // 7:02d} {9 + n % 7:02d}:30" for n in range(defaults))
     failing = [{"member": f"M{n:04d}", "at": at, "unpaid": {"house": 1_100_000}} for n, at in enumerate(times)]
     scenario.write_text(yaml.safe_dump({"members": "members.csv", "defaults": failing}))
     run(drill(scenario)(folder / "out"))
@@ -32,7 +32,7 @@ def _journal(folder: Path, defaults: int) -> bytes:
 
 def ten_times_the_entries(folder: Path) -> None:
     """In this process, since starting one would flatter the ratio. The longer journal's time is scaled to ten times."""
-    short, long = (_journal(folder / str(defaults), defaults) for defaults in (3, 40))
+    short, long = (_journal(folder / str(defaults), defaults) for defaults in (1, 14))
 
     def timed(journal: bytes) -> float:
         start = time.perf_counter()

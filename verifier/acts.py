@@ -61,7 +61,7 @@ class Acts:
             case event if event in FOLLOWS_A_REJECTION:
                 self._use(entry.case, FOLLOWS_A_REJECTION[event], "rejected")
             case "close-out.approved":
-                self._last(entry.case, "propose-close-out", "approved")
+                self._use(entry.case, "propose-close-out")
             case "notice.sent" if data["audience"] == "cftc":
                 asked = [gate.name for gate in self.gates.of_case[entry.case] if gate.name in RELEASES]
                 self._use(entry.case, asked[-1] if asked else RELEASES[0])

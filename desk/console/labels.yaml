@@ -39,6 +39,7 @@ fields:
   open-default.source: How it came to light
   seek_suspension: Ask for its suspension too
   origin: Account
+  add-passkey.origin: The address of the console
   symbol: Contract
   symbols: Contracts
   quantity: Lots
