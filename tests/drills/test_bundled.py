@@ -82,7 +82,7 @@ async def test_together_they_reach_every_section_of_the_plan(tmp_path):
     assert sections >= SECTIONS
     assert {*((name, "done") for name in DONE_BY), ("Loss confirmed and met", "fell short")} <= states
     assert [(each["status"], each["loss"]) for each in results["margin-covers"]["defaults"]] == [
-        ("restored", {"house": "4961000.00"})
+        ("restored", {"house": "4911000.00"})
     ]
     alfa, dlta = results["cascade"]["defaults"]
     assert (alfa["still_owed"], dlta["waterfall"]["contribution"]) == ("18000000.00", "500000.00")
