@@ -65,21 +65,23 @@ def money_is_conserved(evidence, world):
 
 def no_cap_is_passed(evidence, entries, world):
     members = {default["case"]: default["member"] for default in evidence.result["defaults"]}
-    levies = [e["data"] for e in entries if (e["event"], e["data"].get("kind")) == ("call.made", "assessment")]
-    calls = [call.split() for levy in levies for call in levy["calls"]]
-    assessed = {f"/{call}": portfolio.partition("/")[0] for call, _, portfolio in calls}
+    # A limit applies to what a member bears now: one that was repaid can be assessed again.
+    assessed = defaultdict(Counter)
+    for entry in entries:
+        if entry["event"].startswith("funds.") and entry["data"].get("layer") == "assessments":
+            (bears := assessed[entry["case"]]).update({m: cents(text) for m, text in entry["data"]["shares"].items()})
+            for member in (member for member in bears if bears[member] > 3 * world.requirement[member]):
+                yield f"{entry['case']} assessed {member} more than three times its requirement"
     for case, defaulter in members.items():
         drawn = balances(posting for posting in evidence.postings if f"/{case}" in posting[1:3])
         for member, requirement in world.requirement.items():
             if member != defaulter and -drawn[f"{member}:gf_deposit"] > requirement:
                 yield f"{case} drew more than the requirement from the deposit of {member}"
-            if sum(-drawn[call] for call, of in assessed.items() if of == member) > 3 * requirement:
-                yield f"{case} assessed {member} more than three times its requirement"
     for period in evidence.result["cooling_off"]:
         days = (period["first_day"], period["last_day"])
         its = [each for each in evidence.result["defaults"] if days[0] <= each["declared_at"][:10] <= days[1]]
         for member, requirement in world.requirement.items():
-            if sum(cents(default["assessments"].get(member, 0)) for default in its) > 6 * requirement:
+            if sum(assessed[default["case"]][member] for default in its) > 6 * requirement:
                 yield f"the period from {days[0]} assessed {member} more than six times its requirement"
         if sum(days[0] <= cycle["date"] <= days[1] for cycle in evidence.result["cycles"]) > 5:
             yield f"the period from {days[0]} has more than five haircut days"
