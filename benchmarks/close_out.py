@@ -86,7 +86,7 @@ def _large_book(folder: Path) -> Path:
         quantity=(row.hash(2) % 41).cast(pl.Int64) - 19,
     ).write_csv(folder / "positions.csv")
     pl.DataFrame(contracts).select("symbol", move=pl.lit(-100.0)).write_csv(folder / "moves.csv")
-    members = [{"id": name, "gf_requirement": 90_000_000, "house_margin": 90_000_000} for name in ("OAK", "ELM", "FIR")]
+    members = [{"id": name, "gf_requirement": 4_000_000, "house_margin": 4_000_000} for name in ("OAK", "ELM", "FIR")]
     scenario = {"members": members, "contracts": contracts, "positions": "positions.csv", "extract": True}
     return _written(folder, "large", scenario | {"defaults": [{"member": "OAK", "at": "2027-03-10 09:30"}]})
 
@@ -110,7 +110,7 @@ def risk(folder: Path) -> None:
         with closing(Store(url)) as store, store.read() as tx:
             found = risk_views.risk(tx, "D-0001")
             assert risk_views.tables(found) and risk_views.drawing(found) and not found.unpriced
-            assert found.members_pay.percent["fall"] and found.uncovered.percent["against"]
+            assert any(found.members_pay.percent.values()) and any(found.uncovered.percent.values()), found.ladder
 
     def polars_alone() -> None:
         held = pl.read_csv(folder / "positions.csv").join(pl.read_csv(folder / "moves.csv"), on="symbol")

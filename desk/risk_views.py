@@ -1,5 +1,6 @@
 """A default's risk in words, tables and a drawing, for the console and the command line alike."""
 
+from collections.abc import Mapping
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -7,10 +8,12 @@ from activities.funds import LAYER_NAMES
 from activities.mechanisms.gates import table
 from activities.upkeep.days import priced_on
 from playbook.close_out.risk import DIRECTIONS, Cushion, Direction, Reach, Risk, risk_of
+from playbook.contracts import Contract
 from playbook.gates import Table
 from playbook.members import ORIGINS
 from playbook.model import Refusal
 from playbook.money import Cents, pretty
+from playbook.products.terms import Terms, dates
 from store.transaction import Transaction
 
 WAYS: dict[Direction, str] = {"fall": "All fall", "rise": "All rise", "against": "Each against the book"}
@@ -21,7 +24,15 @@ def risk(tx: Transaction, number: str) -> Risk:
     if case.status != "potential" and not case.in_default:
         raise Refusal(f"{number} is {case.status.replace('-', ' ')}, so {case.member}'s book is its own affair.")
     held = tx.held_by(tuple((case.member, origin) for origin in ORIGINS))
-    return risk_of(tx.ledger, number, held, tx.book.contracts, priced_on(tx))
+    contracts = {symbol: _dated(each, tx.book.terms) for symbol, each in tx.book.contracts.items()}
+    return risk_of(tx.ledger, number, held, contracts, priced_on(tx))
+
+
+def _dated(contract: Contract, all_terms: Mapping[str, Terms]) -> Contract:
+    """An option's symbol may be all that gives its last trading day."""
+    if contract.kind != "option" or contract.last_trading_day or not (terms := all_terms.get(contract.terms or "")):
+        return contract
+    return contract.but(last_trading_day=dates(contract.symbol, terms).last_trading)
 
 
 def _whole(amount: Cents) -> str:

@@ -132,7 +132,9 @@ def _porting(tx: Transaction, case: Case, leg: Port, held: pl.DataFrame, gone: s
             flags.append(f"The accounts in credit share a shortfall of {tx.money(division.shortfall)}.")
     gone |= going
     leaving = lots_in(held.filter(pl.col("account").is_in(list(going))))
-    return Outlook(leaving, flags=tuple(flags), remark=" ".join(words) or "At no cost.")
+    return Outlook(
+        leaving, flags=tuple(flags), remark=" ".join(words) or ("At no cost." if going else "Nothing is left for it.")
+    )
 
 
 def at_its_marks(tx: Transaction, auction: Auction) -> Contracts:

@@ -57,6 +57,19 @@ def test_how_far_the_market_can_go(bench):
     assert risk_views.headlines(found, "USD")[0].startswith("Prices can fall 16.4%")
 
 
+def test_an_options_symbol_gives_its_terms_and_so_its_volatility(bench_with):
+    """At the money with 108 days left, 7.9656% of the future's price is a deviation of 0.2, or 36.8% a year."""
+    future, put = "FUT-XBT-USD-M27", "OPT-XBT-USD-M27-P100000"
+    contracts = [
+        {"symbol": future, "kind": "future", "multiplier": 1, "price": 100_000},
+        {"symbol": put, "kind": "option", "multiplier": 1, "price": "7965.6"},
+    ]
+    held = [{"member": "ALFA", "origin": "house", "account": "H", "symbol": put, "quantity": -10}]
+    bench = bench_with(contracts=contracts, positions=held, extract=True)
+    (line,) = bench.read(lambda tx: risk_views.risk(tx, CASE)).book
+    assert (round(line.volatility, 3), round(line.delta, 2), line.notional) == (0.368, -0.46, 1_000_000_00)
+
+
 def test_a_bid_with_the_wrong_sign_is_flagged_to_the_dmc_and_each_bidder_sees_only_its_own(bench):
     bench.carry_out({"method": "auction", "invite": ["BRVO", "CHRL", "DLTA"]})
     for member, ask in (("BRVO", 4_200_000), ("CHRL", -4_000_000), ("DLTA", 4_500_000)):
