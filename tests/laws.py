@@ -122,8 +122,11 @@ class Witness:
                 whole, left = sum(was.get(layer, {}).values()), sum(layers[layer].values())
                 if left >= whole:
                     continue
+                # Money can go round between defaulters, and each repayment is rounded by itself.
+                rounds = sum(each[:2] == (f"{case.member}:estate", f"/{case.id}") for each in ledger.postings)
                 for party, bore in was[layer].items():
-                    assert abs(layers[layer].get(party, 0) - bore * left / whole) < 4, f"Law 3: pro rata in {layer}"
+                    error = abs(layers[layer].get(party, 0) - bore * left / whole)
+                    assert error < 4 + rounds, f"Law 3: pro rata in {layer}"
                 if not window_ends:
                     assert not any(layers[later] for later in LAYERS[place + 1 :]), f"Law 3: {layer} out of turn"
                 if len(cases) == 1 and not any(each.is_cutting for each in ledger.recoveries.values()):
