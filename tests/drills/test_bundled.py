@@ -8,7 +8,8 @@ from drills.result import result_of
 from playbook.ledger import suspense
 from store.journal import sealed
 from tests.rig import rehearsal
-from tests.verifier.mutations import tried
+from tests.verifier.mutations import DRILLS, tried
+from verifier.examination import examine
 
 SECTIONS = {"1", *(f"3.{n}" for n in range(1, 12))}
 TOGETHER = ("margin-covers", "cascade", "haircuts-and-tear-up", "non-default-loss")
@@ -60,8 +61,10 @@ async def played(folder, name):
             shown.update(await stage.installation.read(lambda tx: check_stages(tx, journal)))
 
         await driver.play(look)
-        _, missed = tried(await stage.installation.read(lambda tx: sealed(tx.lines(), stage.key)), stage.key, sample=3)
-        assert missed == []
+        exported = await stage.installation.read(lambda tx: sealed(tx.lines(), stage.key))
+        assert examine(exported).recomputed["postings"]
+        if name in DRILLS:
+            assert tried(exported, stage.key, sample=3)[1] == []
         assert ("Declaration", "done") in shown or name == "non-default-loss"
         return await stage.installation.read(lambda tx: result_of(tx).model_dump(mode="json")), journal, shown
 

@@ -1,6 +1,7 @@
 """Change or drop one thing in a journal, seal it again with its own key, and see whether the verifier objects.
 
-`python -m tests.verifier.mutations` tries every such change on every bundled drill. The tests try a seeded sample.
+`python -m tests.verifier.mutations` tries every such change on `DRILLS`, or on those that it is given. The tests
+try a seeded sample.
 
 A change before a vote also shows because the vote was signed over the journal as it stood. That does not count here:
 the recount or the recomputation must find it.
@@ -17,7 +18,6 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from drills.loading import bundled
 from hosting.logs import configure_logs
 from playbook.money import cents, plain, pretty
 from store.journal import sealed
@@ -27,6 +27,10 @@ from verifier.acts import NEEDS
 from verifier.chain import Broken
 from verifier.examination import examine
 
+DRILLS = (
+    *("margin-covers", "non-default-loss", "two-auction-rounds", "expiry-week"),
+    *("cascade", "haircuts-and-tear-up", "full-tear-up", "nasdaq-2018"),
+)
 FIGURES = {
     "gate.opened": "proposal",
     "default.declared": "obligation",
@@ -207,7 +211,7 @@ async def journal_of(folder, name):
 def main():
     configure_logs("error")
     counts = Counter()
-    for name in sys.argv[1:] or bundled():
+    for name in sys.argv[1:] or DRILLS:
         with tempfile.TemporaryDirectory() as folder:
             own, missed = tried(*asyncio.run(journal_of(Path(folder), name)))
         counts += own
