@@ -97,8 +97,8 @@ def bid(
         words = []
         with suppress(Refusal):  # Placing it gives the reason, and a bid may be signed for later.
             words = read_back(tx, form.auction, Bid(member=form.member, ask=form.ask, percent=form.percent))
-    for line in words:
-        err.print(line, soft_wrap=True)
+    if words and not as_json:  # Not on standard error, which may be a log.
+        print(*words, sep="\n")
     if words and err.is_terminal and sys.stdin.isatty() and not (dry_run or as_json):
         typer.confirm("Seal this bid?", abort=True, err=True)
     if out and not dry_run:

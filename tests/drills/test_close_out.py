@@ -67,10 +67,12 @@ async def test_until_the_close_no_command_query_log_or_history_shows_a_bids_pric
             with pytest.raises(Refusal, match="Unsigned bid"):
                 await command("auction", "bid", form)
             monkeypatch.setenv("DMP_LOG_LEVEL", "debug")
-            shown = [await command("auction", "bid", form, "--key", tmp_path / "dlta.key")]
+            for arguments in (("bid", form), ("list",)):
+                own = await command("auction", *arguments, "--key", tmp_path / "dlta.key")
+                assert leaks(own) == ["8,765,432"], "a bidder is shown its own bid, and no other"
+            shown = []
             for arguments in (
                 ("auction", "list"),
-                ("auction", "list", "--key", tmp_path / "dlta.key"),
                 ("close-out", "show", "D-0001"),
                 ("default", "show", "D-0001"),
                 ("gate", "list", "--all"),
@@ -81,7 +83,7 @@ async def test_until_the_close_no_command_query_log_or_history_shows_a_bids_pric
                 shown += [await command(*arguments), await command(*arguments, "--json")]
             shown.append(repr(await installation.client.get_workflow_handle("A-0001").query("standing")))
             shown += await installation.read(lambda tx: tx.lines())
-            assert "BRVO, DLTA" in shown[1] and "close_bidding" in logs and "ALFA is in default" in "".join(shown)
+            assert "BRVO, DLTA" in shown[0] and "close_bidding" in logs and "ALFA is in default" in "".join(shown)
             assert leaks("".join(shown) + logs + capfd.readouterr().err) == []
 
             await command("auction", "close", "A-0001")

@@ -13,6 +13,7 @@ from playbook import defaults, funds
 from playbook.books import POSITIONS
 from playbook.calendar import Calendar, chicago
 from playbook.contracts import Contract
+from playbook.edition import AssessmentCaps
 from playbook.ledger import Ledger, account
 from playbook.members import Clearinghouse, Member
 from playbook.model import Refusal
@@ -24,6 +25,7 @@ from playbook.what_if.analysis import Situation, what_if
 from store.editions import load_edition
 
 EDITIONS = [load_edition(name) for name in ("ccus-2026", "ccus-2024", "ccd")]
+EDITIONS.append(EDITIONS[0].but(assessments=AssessmentCaps(section="", per_default="2.3333", per_period="3.5")))
 X = Contract(symbol="X", kind="future", multiplier=Decimal(1), price=Decimal(100))
 
 
