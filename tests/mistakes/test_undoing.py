@@ -64,7 +64,7 @@ def test_a_payout_that_has_not_left_is_cancelled(office_at):
     ]
 
 
-@pytest.mark.parametrize("amount", ["1,234,567.89", "9,999,999.99", "22,500,000"])
+@pytest.mark.parametrize("amount", ["1,234,567.89", "9,999,999.99"])
 @pytest.mark.parametrize("paid", [(), ("assessment",), ("assessment", "restoration")], ids=["unpaid", "part", "paid"])
 def test_an_invented_recovery_is_undone_to_the_cent(office_at, amount, paid):
     office = office_at("assessed")

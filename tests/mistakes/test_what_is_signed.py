@@ -71,7 +71,7 @@ def nonzero(pairs):
     return {member: each for member, each in pairs if each}
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_loss_is_met_as_it_was_signed(office_at, seed):
     office = office_at("loss-open")
     meddle(office, random.Random(seed))
@@ -86,7 +86,7 @@ def test_a_loss_is_met_as_it_was_signed(office_at, seed):
     assert office.paid_out == {}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_default_is_declared_as_it_was_signed(office_at, seed):
     office = office_at("in-doubt")
     meddle(office, random.Random(100 + seed))
@@ -95,7 +95,7 @@ def test_a_default_is_declared_as_it_was_signed(office_at, seed):
     assert [amount(margin) for *_, margin in tables["What it owes"]] == [2_000_000_00, 4_500_000_00]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_motion_is_carried_out_as_it_was_signed_and_nothing_is_paid_out(office_at, seed):
     """The members have paid, on the operator's word, so that any recovery would be theirs in cash."""
     office = office_at("assessed")

@@ -3,11 +3,14 @@
 import pytest
 import pytest_asyncio
 
+from activities.drill.injections import moved_prices
+from desk.console import drill
+from desk.console.app import create_app
 from desk.console.server import listening, serving
 from playbook.gates import Gate
 from store.records import Moved
 from tests.browser import PHONE, chromium, faults, needs_browser, new_page
-from tests.desk.console.visiting import cookies_of, until
+from tests.desk.console.visiting import client_of, cookies_of, until
 from tests.desk.console.world import begun
 from tests.rig import CASES
 
@@ -62,3 +65,17 @@ async def test_a_file_is_carried_across_the_review_and_held_for_a_second_person(
     gate = await until(world.installation, lambda tx: tx.all(Gate).get(f"{moved.id}.resize-fund"))
     assert (moved.by, moved.identified) == ("operator", True)
     assert ("BRVO", "requirement", "5,000,000.00", "1.00") in [row for t in gate.proposal.tables for row in t.rows]
+
+
+async def test_a_facilitator_withdraws_an_injection_until_it_has_taken_effect(world):
+    site = world.app.state.site
+    app = create_app(site.installation, site.settings, site.key, [drill.router], drill.TABS)
+    desk = await client_of(app, "facilitator")
+    await desk.post("/drill/do/inject-price-move", data={"percent": "-5"})
+    await desk.post("/drill/do/inject-wire-outage", data={"hours": "1"})
+    assert (await desk.get("/drill")).text.count("/drill/do/withdraw-injection") == 1
+    late = await desk.post("/api/actions/withdraw-injection", json={"injection": "I-0002"})
+    assert (late.status_code, "it has taken effect" in late.text) == (422, True)
+    await desk.post("/drill/do/withdraw-injection", data={"injection": "I-0001"})
+    assert "(withdrawn)" in (await desk.get("/drill")).text
+    assert await world.installation.read(lambda tx: moved_prices(tx, tx.now.date())) == {}
