@@ -136,7 +136,7 @@ async def a_bid_is_signed_and_console_votes_work_elsewhere(world, page, url):
     await page.get_by_label("We are paid").check()
     await page.locator("[name=amount]").fill("1000")
     await press(page, "Review the bid", "is not sealed yet")
-    await press(page, "Seal the bid", "is sealed")
+    await press(page, "Seal the bid", "bid in A-0001 is sealed. Receipt")
     await world.do("close-auction", auction="A-0001")
     await until(world.installation, lambda tx: tx.all(Gate).get("A-0001.accept-auction"))
 
