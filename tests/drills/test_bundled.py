@@ -88,7 +88,9 @@ async def test_together_they_reach_every_section_of_the_plan(tmp_path):
         ("restored", {"house": "4911000.00"})
     ]
     alfa, dlta = results["cascade"]["defaults"]
-    assert (alfa["still_owed"], dlta["waterfall"]["contribution"]) == ("18000000.00", "500000.00")
+    # 22m of the 24m assessed goes back. DLTA never paid its share, so its own loss falls from 3.6m to 0.3m.
+    assert (alfa["still_owed"], dlta["waterfall"]) == ("18000000.00", {"house_margin": "300000.00"})
+    assert results["cascade"]["reimbursed"] == {"BRVO": "11000000.00", "CHRL": "6600000.00", "ECHO": "1100000.00"}
     assert results["haircuts-and-tear-up"]["outcome"] == "partial-tear-up"
     shares = next(entry.data["shares"] for entry in journal if entry.event == "non-default-loss.allocated")
     assert shares == {
