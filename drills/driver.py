@@ -105,11 +105,16 @@ class Driver:
         """Look at these workflows again, or at all of them: someone else may have sent them a decision."""
         self._stirred.update(workflows or self._standings)
 
-    async def _rest(self, workflow: str, now: datetime) -> None:
+    async def _rest(self, workflow: str, now: datetime, tries: int = 40) -> None:
         handle = self.installation.client.get_workflow_handle(workflow)
         try:
             standing = await handle.execute_update("rest", now, result_type=Standing)
         except (RPCError, WorkflowUpdateFailedError) as error:
+            if isinstance(error, RPCError) and error.status == RPCStatusCode.FAILED_PRECONDITION and tries:
+                # After a workflow task has timed out, as a crash makes it, Temporal takes no Update until one succeeds.
+                await asyncio.sleep(1)
+                await self._rest(workflow, now, tries - 1)
+                return
             if isinstance(error, RPCError) and error.status != RPCStatusCode.NOT_FOUND:
                 raise
             standing = Standing()
