@@ -10,7 +10,7 @@ from datetime import timedelta
 import structlog
 from sqlalchemy.exc import DBAPIError
 from temporalio.service import RPCError
-from temporalio.worker import Interceptor, Worker
+from temporalio.worker import Interceptor, UnsandboxedWorkflowRunner, Worker
 from temporalio.worker.workflow_sandbox import SandboxedWorkflowRunner, SandboxRestrictions
 
 from activities.outside.client import Outside
@@ -41,14 +41,18 @@ async def working(
     outside: Outside,
     outage_limit: timedelta = timedelta(minutes=10),
     interceptors: Sequence[Interceptor] = (),
+    sandboxed: bool = True,
 ) -> AsyncIterator[Worker]:
-    """Run a worker for as long as the block lasts. Steps that are under way get time to finish."""
+    """Run a worker for as long as the block lasts. Steps that are under way get time to finish.
+
+    The sandbox imports the workflows anew for each run, and changes nothing that they do, so a drill goes without it.
+    """
     worker = Worker(
         installation.client,
         task_queue=installation.task_queue,
         workflows=all_workflows(),
         activities=Runner(installation.store, installation.relay, outside, outage_limit).activities(),
-        workflow_runner=workflow_runner(),
+        workflow_runner=workflow_runner() if sandboxed else UnsandboxedWorkflowRunner(),
         interceptors=interceptors,
         graceful_shutdown_timeout=timedelta(seconds=20),
         sticky_queue_schedule_to_start_timeout=timedelta(seconds=2),

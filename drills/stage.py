@@ -150,5 +150,5 @@ async def staged(
         await temporal.ready()
         stack.enter_context(home.serving(temporal.address, TASK_QUEUE))
         installation = Installation(store, await connect(settings, temporal.address), TASK_QUEUE)
-        async with working(installation, outside):
+        async with working(installation, outside, sandboxed=False):
             yield Stage(drill, home, key, installation, simulator, temporal)

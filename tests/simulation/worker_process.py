@@ -13,8 +13,6 @@ from datetime import timedelta
 from pathlib import Path
 from random import Random
 
-from temporalio.worker import UnsandboxedWorkflowRunner
-
 import worker
 from activities.mechanisms.actions import catalogue
 from activities.outside.client import Outside
@@ -108,8 +106,6 @@ def _run(orders, pipe):
     for stream in (1, 2):
         os.dup2(pipe.fileno(), stream)
     configure_logs("error")
-    # The sandbox imports the workflows again for each run. Every other test with a worker has it.
-    worker.workflow_runner = UnsandboxedWorkflowRunner
     os.environ["RUST_BACKTRACE"] = "0"
     asyncio.run(_work(orders))
 
@@ -133,7 +129,7 @@ async def _work(orders):
     failing = FailAfterCommit(orders.seed, orders.probability, _tell, orders.broken_key)
     installation = Installation(store, client, TASK_QUEUE)
     async with (
-        worker.working(installation, outside, interceptors=[failing]),
+        worker.working(installation, outside, interceptors=[failing], sandboxed=False),
         watching(installation, timedelta(seconds=3)),
     ):
         _tell(STARTED)
