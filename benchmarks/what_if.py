@@ -1,26 +1,20 @@
-"""What-if for 100 members, 100,000 positions and 100 shocks, beside one scripted drill. Target: a ratio of 1 or less.
-
-Run it with `python -m benchmarks.what_if`.
-"""
+"""What-if beside a scripted drill, and for ten times the members: `python -m benchmarks.what_if`."""
 
 import csv
-import json
 import random
-import subprocess
-import sys
-import time
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
 
-DMP = str(Path(sys.executable).with_name("dmp"))
-MEMBERS, POSITIONS, SHOCKS, SYMBOLS, ROUNDS = 100, 100_000, 100, 100, 3
+from benchmarks.drills import DMP, Command, drill, in_turns, show
+
+POSITIONS, SHOCKS, SYMBOLS, ROUNDS = 100_000, 100, 100, 3
 
 
-def write_books(folder: Path) -> list[str]:
+def what_if(folder: Path, members: int) -> Command:
     """Members of very different sizes, deposits above and below their requirements, and every symbol in every shock."""
+    folder.mkdir()
     rng = random.Random(1)
-    sizes = {f"M{n:03d}": rng.lognormvariate(0, 1) for n in range(MEMBERS)}
+    sizes = {f"M{n:03d}": rng.lognormvariate(0, 1) for n in range(members)}
     symbols = [f"F{n:03d}" for n in range(SYMBOLS)]
     holders = rng.choices(list(sizes), list(sizes.values()), k=POSITIONS)
     trades = [(rng.choice(symbols), rng.randint(1, 400)) for _ in range(POSITIONS // 2)]
@@ -49,29 +43,17 @@ def write_books(folder: Path) -> list[str]:
         with (folder / f"{name}.csv").open("w", newline="") as file:
             csv.writer(file).writerows(rows)
     books = [f"--{name}={folder / name}.csv" for name in ("members", "contracts", "positions")]
-    return ["what-if", str(folder / "shocks.csv"), *books, "--contribution=500000", "--surplus=250000"]
+    funds = ["--contribution=500000", "--surplus=250000"]
+    return lambda _: [DMP, "what-if", str(folder / "shocks.csv"), *books, *funds, "--json"]
 
 
-def timed(*arguments: str) -> tuple[float, str]:
-    """From process start to exit."""
-    start = time.perf_counter()
-    run = subprocess.run([DMP, *arguments, "--json"], check=True, capture_output=True, text=True)
-    return time.perf_counter() - start, run.stdout
-
-
-def main() -> None:
-    drills, what_ifs = [], []
-    with TemporaryDirectory() as folder:
-        what_if = write_books(Path(folder))
-        for turn in range(ROUNDS):
-            drills.append(timed("drill", "run", "nasdaq-2018", f"--out={folder}/drill-{turn}")[0])
-            seconds, printed = timed(*what_if)
-            what_ifs.append(seconds)
-    found, ratio = json.loads(printed), median(what_ifs) / median(drills)
-    print(f"One scripted drill: {median(drills):.2f} s")
-    print(f"What-if, {found['pairs']:,} pair outcomes, {found['failing_pairs']:,} failing: {median(what_ifs):.2f} s")
-    print(f"Ratio: {ratio:.2f} (target: at most 1, {'met' if ratio <= 1 else 'missed'})")
+def main(folder: Path) -> None:
+    commands = (drill("nasdaq-2018"), what_if(folder / "few", 100), what_if(folder / "many", 1000))
+    (floor, _), (hundred, _), (thousand, peak) = in_turns(folder, ROUNDS, *commands)
+    show("What-if for 100 members / a drill", hundred, floor, 1)
+    show("What-if for 1,000 members / 100", thousand, hundred, 20, f"; peak memory {peak:,} MB")
 
 
 if __name__ == "__main__":
-    main()
+    with TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -22,6 +22,7 @@ from playbook.records import Rules
 from playbook.waterfall import CLEARINGHOUSE
 from playbook.what_if import bills
 from playbook.what_if.analysis import Situation, what_if
+from playbook.what_if.levels import Pool, with_levels
 from store.editions import load_edition
 
 EDITIONS = [load_edition(name) for name in ("ccus-2026", "ccus-2024", "ccd")]
@@ -161,12 +162,17 @@ def test_no_bill_is_above_the_ceiling_by_which_outcomes_are_passed_over(seed):
     situation, shocks = random_case(seed)
     ids, batch = list(situation.fcms), [situation.exposures(name, prices) for name, prices in shocks.items()]
     layers = set(situation.rooms) & {"survivors_gf", "assessments"}
-    pools = {layer: bills._Pool(layer, situation) for layer in layers}
+    pools = {layer: Pool(layer, situation) for layer in layers}
     ceilings = {f"{k} {m}": pool.ceiling(n) * (1 + 1e-14) for k, pool in pools.items() for n, m in enumerate(ids)}
-    for row in bills._levels(situation, pools, batch).with_columns(**ceilings).iter_rows(named=True):
+    ranking = bills._ranking(batch)
+    leaders = with_levels(situation, pools, bills._leaders(ranking, len(ids)), anybody=True)
+    of_leaders = leaders.with_columns(**ceilings).group_by("rank").max().rows_by_key("rank", named=True, unique=True)
+    pairs = with_levels(situation, pools, bills._pairs(ranking, leaders["rank"].unique(), len(ids)))
+    for row in pairs.with_columns(**ceilings).iter_rows(named=True):
         failed = [ids[n] for n in (row["first"], row["second"]) if n < len(ids)]
         draws = situation.draws({member: batch[row["shock"]][member].beyond_own for member in failed})
-        assert all(share <= row[f"{layer} {m}"] for layer in layers for m, share in draws.get(layer, {}).items())
+        for ceiling in (row, of_leaders[row["rank"]]):
+            assert all(share <= ceiling[f"{k} {m}"] for k in layers for m, share in draws.get(k, {}).items())
 
 
 def three_members(lots):
