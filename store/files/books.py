@@ -230,12 +230,12 @@ def _check_names(rows: pl.DataFrame, key: str, known: Collection[str] | None, mi
 
     name = pl.col(key)
     if known is None:
-        wrong = name.str.contains(r"\p{C}" if key == "symbol" else r"[/\p{C}]") | ~name.str.len_chars().is_between(
-            1, 64
-        )
+        barred = r"\p{C}" if key == "symbol" else r"[/\p{C}]"
+        wrong = name.str.contains(barred) | ~name.str.len_chars().is_between(1, 64)
     else:
         wrong = ~name.is_in(list(known))
-    mistakes.reject(rows.select(ROW, key).filter(wrong), key, cause)
+    if rows.select(name.unique()).select(wrong.any()).item():
+        mistakes.reject(rows.select(ROW, key).filter(wrong), key, cause)
 
 
 def _check_once(rows: pl.DataFrame, keys: list[str], mistakes: Mistakes) -> None:

@@ -1,4 +1,4 @@
-"""Typed columns from text. Polars casts what is plain; each other distinct spelling is read once, in Python."""
+"""Typed columns from text. Polars casts what is plain; each other shape or spelling is read once, in Python."""
 
 import re
 import unicodedata
@@ -8,12 +8,14 @@ from functools import partial
 import polars as pl
 
 from playbook.model import Refusal
+from playbook.money import LARGEST_AMOUNT
 from store.files.columns import Column
 from store.files.dates import Dating
 from store.files.grids import Grid
 from store.files.limits import LOTS
 from store.files.mistakes import quoted
 from store.files.numbers import Notation
+from store.files.shapes import Shapes
 
 _WORDS = {
     "true": "true, t, yes, y, 1",
@@ -34,6 +36,7 @@ _WORDS = {
     "cancelled": "canceled, rejected, failed, returned, reversed",
 }
 _TYPES = {"money": pl.Int64(), "whole": pl.Int64(), "flag": pl.Boolean()}
+_LARGEST = {"money": LARGEST_AMOUNT, "whole": LOTS}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|UNCALCULATED)")
 _NO_VALUE = ("n/a", "na", "null", "none")
 
@@ -48,7 +51,15 @@ def typed(
 ) -> tuple[dict[Column, pl.Series], dict[Column, dict[str, str]], Notation]:
     """Each column's values, and the cause for each spelling that cannot be read. Those cells are null."""
     values = {column: _plain(column, text) for column, text in texts.items()}
-    odd = {column: _odd(column, text, values[column], grid.tidy) for column, text in texts.items()}
+    shapes = {
+        column: Shapes(text, values[column])
+        for column, text in texts.items()
+        if column.kind in _LARGEST and values[column].null_count() > text.null_count()
+    }
+    odd = {
+        column: shapes[column].samples if column in shapes else _odd(column, text, values[column], grid.tidy)
+        for column, text in texts.items()
+    }
     numbers = [(column, cell) for column in texts if column.numeric for cell in odd[column]]
     if numbers:
         for column, text in texts.items():
@@ -61,6 +72,9 @@ def typed(
     causes: dict[Column, dict[str, str]] = {column: {} for column in texts}
     for column, cells in odd.items():
         read, readings = _reader(column, notation, dating), {}
+        if column in shapes:
+            values[column] = shapes[column].values(read, _LARGEST[column.kind])
+            cells = _odd(column, texts[column], values[column], grid.tidy)
         for cell in cells:
             try:
                 readings[cell] = _read(cell, column, read)

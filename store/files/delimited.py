@@ -16,7 +16,7 @@ from store.files.encodings import as_utf8
 from store.files.grids import Grid, Score, check_title, header_among, no_header
 from store.files.mistakes import ROW
 
-_UNTIDY = set(b' \t"#')
+_UNTIDY = {b" ", b"\t", b"#", b"=", b'""'}
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*\r?\n', re.IGNORECASE)
 
 
@@ -37,7 +37,8 @@ def delimited_grid(
     # Polars cannot tell a short row from empty cells, which matters where those read as zero.
     counted = any(column.zero for column in columns) and lines <= limits.TABLE_ROWS + 1
     cells = None if counted else _regular(content, separator, above, schema)
-    tidy = cells is not None and content.isascii() and not any(each in content for each in _UNTIDY - {ord(separator)})
+    a_line_each = cells is not None and cells.height + above == lines + (not content.endswith(b"\n"))
+    tidy = a_line_each and content.isascii() and not any(each in content for each in _UNTIDY - {separator.encode()})
     if cells is None:
         cells = _irregular(content, name, separator, above, schema)
     cells = cells.with_row_index(ROW, above + 1).slice(1)

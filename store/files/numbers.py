@@ -14,7 +14,7 @@ from store.files.mistakes import quoted
 _CURRENCY = re.compile(r"US\$|[$€£]|USD|EUR|GBP")
 _DASHES = str.maketrans("−–—", "---")
 _SIGNED = re.compile(r"\+?(?P<plus>[^-()]+)|-(?P<before>[^-()]+)|(?P<after>[^-()]+)-|\((?P<round>[^-()]+)\)")
-_EXPONENT = re.compile(r"-?[0-9](?:[.,][0-9]{1,30})?[eE][-+]?[0-9]{1,2}")
+EXPONENT = re.compile(r"-?[0-9](?:[.,][0-9]{1,30})?[eE][-+]?[0-9]{1,2}")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _WITH_MARK = {
     mark: re.compile(
@@ -71,7 +71,7 @@ class Notation:
         return int(whole)
 
     def _plain(self, cell: str, column: Column) -> str:
-        if _EXPONENT.fullmatch(cell):
+        if EXPONENT.fullmatch(cell):
             number = Decimal(cell.replace(",", "."))
             if int(number.as_tuple().exponent) > 0:
                 raise Refusal(f"{quoted(cell)} may have lost digits in a spreadsheet. Write the number in full.")

@@ -1,3 +1,4 @@
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
@@ -6,9 +7,12 @@ import pytest
 from playbook.calendar import Instant, chicago
 from playbook.close_out.orders import Fill
 from playbook.model import Frozen, Refusal
+from playbook.money import Money
 from store.files import limits
 from store.files.books import read_members, read_prices
-from store.files.tables import Rows, Upload, read_table
+from store.files.columns import columns_of
+from store.files.numbers import Notation
+from store.files.tables import Rows, Upload, read_columns, read_table
 
 CLEAN = "id,name,gf_requirement,house_margin\n007,Société Alfa,1250000,0\nNO,Bravo,500.25,40\nNA,Charlie,1,2\n"
 
@@ -16,6 +20,10 @@ CLEAN = "id,name,gf_requirement,house_margin\n007,Société Alfa,1250000,0\nNO,B
 class Dated(Frozen):
     day: date | None = None
     at: Instant | None = None
+
+
+class Sum(Frozen):
+    amount: Money
 
 
 def file(content):
@@ -30,6 +38,21 @@ def refusal(content, read=read_members):
 
 def dated(source):
     return read_table(source, Dated)
+
+
+@pytest.mark.parametrize("form", ["{:,.2f}", "${:,.2f}", "{:,.3f} EUR", "{:020,.2f}", "{:.6e}", "{:,.0f}"])
+def test_cells_of_one_shape_read_as_each_would_alone(form):
+    amounts = [Decimal(n) / 100 for n in (123456, 987654, 5000, 7000, 105, 909, 0, 10**15, 10**15 + 100, 9 * 10**15)]
+    cells = [form.format(each) for each in amounts] + [f"({form.format(each)})" for each in amounts]
+
+    def read(cells):
+        return read_columns(Rows("t", [{"amount": cell} for cell in cells]), Sum).values["amount"].to_list()
+
+    def alone(cell):
+        with suppress(Refusal):
+            return Notation(",", {}).read(cell, columns_of(Sum)[0])
+
+    assert read(cells) == [alone(cell) for cell in cells]
 
 
 def test_ids_stay_text_and_amounts_are_exact():
