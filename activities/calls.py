@@ -38,7 +38,7 @@ def notify(tx: Transaction, template: str, calls: Iterable[Call], **facts: objec
 
 
 def announce(tx: Transaction) -> None:
-    """Journal and notice every call that this transaction made or reduced."""
+    """Journal and notice every call that this transaction made, reduced or opened again."""
     changes = tx.changes(Call)
     batches: dict[tuple[str, str], list[Call]] = defaultdict(list)
     for before, call in changes:
@@ -51,14 +51,16 @@ def announce(tx: Transaction) -> None:
         tx.note("call.made", SECTIONS[kind], case, summary, kind=kind, due=made[0].due, calls=listed)
         if kind != "pay":
             notify(tx, "call", made)
-    reduced = [call for was, call in changes if was and call.amount - call.waived < was.amount - was.waived]
+    reduced = [call for was, call in changes if was and call.called < was.called]
     for case in dict.fromkeys(call.case for call in reduced):
         its = [call for call in reduced if call.case == case]
-        listed = [f"{call.id} {plain(call.amount - call.waived)} {Portfolio(call.member, call.origin)}" for call in its]
+        listed = [f"{call.id} {plain(call.called)} {Portfolio(call.member, call.origin)}" for call in its]
         tx.note(
             "call.reduced", SECTIONS[its[0].kind], case, f"{notices.counted(len(its), 'call')} reduced", calls=listed
         )
-    notify(tx, "call-changed", reduced, why="The amount is reduced.")
+    notify(tx, "call-changed", reduced, why="The amount is reduced, and anything paid beyond it is being returned.")
+    owed_again = [call for was, call in changes if was and call.unpaid > was.unpaid]
+    notify(tx, "call-changed", owed_again, why="A payment that was credited to it is reversed, so it is owed again.")
 
 
 @step

@@ -48,7 +48,16 @@ def who_would_pay(ledger: Ledger, after: Ledger, number: str) -> tuple[Table, ..
     )
 
 
+def _repeats(case: Case) -> str:
+    """A revision has no reference by which to know it again, so one that was sent twice is only pointed out."""
+    last = (items[-2:] for items in (case.items, case.fees))
+    twice = (both[0] for both in last if len(both) == 2 and both[0] == both[1] and both[0].amount)
+    return "".join(f' Check that "{each.cause}" is meant to count twice.' for each in twice)
+
+
 def _warnings(tx: Transaction, case: Case) -> Iterator[str]:
+    if repeats := _repeats(case):
+        yield repeats.strip()
     if case.inherited:
         yield "Version 0.1.0 left its figures against the ledger's laws. These entries correct them."
     if case.status != "declared":
@@ -216,4 +225,7 @@ class ReviseLoss(Action):
         )
         summary = f"{what} {tx.money(self.amount)}: {self.reason}"
         tx.note("loss.revised", "3.6", case.id, summary, action=self)
-        return Done(message=f"{summary}. It takes effect once it is confirmed.", id=case.id)
+        now = tx.ledger.cases[case.id]
+        total = tx.money((now.loss if now.declared_at else now.unpaid).of(self.origin))
+        stands = "" if self.kind in ("fee", "fine") else f" It now stands at {total}."
+        return Done(message=f"{summary}.{stands}{_repeats(now)} It takes effect once it is confirmed.", id=case.id)

@@ -25,13 +25,16 @@ def _held(tx: Transaction, case: Case) -> dict[str, Cents]:
     return {fund: tx.ledger.fund(case.member, fund) for fund in ("estate", *reversed(layers))}
 
 
-def withdraw(tx: Transaction, case: Case, amount: Cents, to: str, first: str = "estate") -> None:
-    held = _held(tx, case)
+def withdraw(tx: Transaction, case: Case, amount: Cents, to: str, first: str = "estate") -> dict[str, Cents]:
+    """Gives what was taken from each fund."""
+    held, taken = _held(tx, case), {}
     if amount > sum(held.values()):
         raise Refusal(f"The clearinghouse holds {tx.money(sum(held.values()))} for the estate of {case.member}.")
     for fund in dict.fromkeys((first, *(each for each in held if each != "guarantee"), "guarantee")):
-        tx.ledger.post(account(case.member, fund), to, taken := min(amount, held[fund]))
-        amount -= taken
+        if part := min(amount, held[fund]):
+            tx.ledger.post(account(case.member, fund), to, part)
+            taken[fund], amount = part, amount - part
+    return taken
 
 
 class ReleaseFunds(Motion):

@@ -93,15 +93,14 @@ class RecordRecovery(Action):
             raise Refusal(f"{case.id} is not declared, so there is no claim on it. Revise what it has left unpaid.")
         if not receipts.applied(tx, self.reference, self.amount, case.id):
             return receipts.repeated(self.reference).but(id=case.id)
-        if self.from_estate:
-            release.withdraw(tx, case, self.amount, BANK)
+        taken = {"taken": plain_shares(release.withdraw(tx, case, self.amount, BANK))} if self.from_estate else {}
         funds.recover(ledger, case.id, self.amount)
         after = ledger.cases[case.id]
         owes = f"which still owes {tx.money(sum(debts.claim(ledger, after).values()))}"
         summary = f"{tx.money(self.amount)} is recovered from {case.member}, "
         summary += owes if after.is_met else "and counts once its loss is confirmed"
         layers = {layer: plain_shares(shares) for layer, shares in merged(after.repaid, case.repaid, -1).items()}
-        tx.note("claim.recovered", "3.4", case.id, summary, action=self, repaid=layers)
+        tx.note("claim.recovered", "3.4", case.id, summary, action=self, repaid=layers, **taken)
         return Done(message=f"{summary}.", id=case.id)
 
 

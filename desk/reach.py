@@ -1,11 +1,15 @@
-"""Who has been reached, address by address."""
+"""Which notices have gone out, and who has been reached at which address."""
 
+from collections.abc import Iterable
 from datetime import datetime
 
 from activities.runtime import register
+from desk.milestones import milestones
+from playbook.filings import Filing
 from playbook.model import Frozen
 from playbook.requests import Deliver
 from playbook.tasks import Task
+from store.records import Notice
 from store.transaction import Transaction
 
 
@@ -36,3 +40,24 @@ def recipients(tx: Transaction) -> list[Recipient]:
             facts = {"notice": message.id, "to": message.to, "subject": message.subject, "reached": reached}
             found.append(Recipient(**facts, case=task.case, task=task.id, detail="; ".join(said) or untried))
     return found
+
+
+def deliveries(tx: Transaction, notices: Iterable[Notice]) -> dict[str, datetime | str]:
+    """When each notice went out, or else why it has not."""
+    requests = (task.request for task in tx.all(Task).values() if task.is_open)
+    unsent = {message.id for each in requests if isinstance(each, Deliver) for message in each.messages}
+    tries = register.by_notice(tx)
+
+    def delivery(notice: Notice) -> datetime | str:
+        if not notice.released:
+            if (filing := tx.all(Filing).get(notice.case)) and filing.notice != notice.id:
+                return "replaced"
+            return "not owed" if filing and filing.state == "not owed" else "draft"
+        if notice.audience == "cftc":
+            received = milestones(tx).get((notice.case, "cftc.received"))
+            return received.at if received else "not yet sent"
+        if reached := [each.at for each in tries[notice.id] if register.is_reached([each])]:
+            return min(reached)
+        return "not yet sent" if notice.id in unsent else notice.at
+
+    return {notice.id: delivery(notice) for notice in notices}

@@ -11,7 +11,6 @@ from activities.close_out import close_out_of, left_open
 from activities.mechanisms.notices import counted
 from activities.mechanisms.steps import Step
 from desk.milestones import Milestones, milestones
-from desk.wording import who_decides
 from playbook.calendar import Instant, spoken
 from playbook.gates import Gate
 from playbook.ledger import suspense
@@ -85,7 +84,7 @@ class _Course:
         electorate, owner = self.tx.electorate, case or self.case.id
         for gate in self.tx.all(Gate).values():
             if gate.state == "open" and gate.case == owner and gate.name in names:
-                needs = who_decides(electorate.at(gate), gate.quorum)
+                needs = electorate.at(gate).describe(gate.quorum)
                 if not can_be_met(electorate.at(gate), gate.quorum, gate.recused):
                     return "stalled", f"It takes {needs}, and too few are enrolled"
                 return "stalled" if gate.due < self.tx.now else "under way", f"Awaits {needs}"

@@ -1,7 +1,7 @@
 """What the command line and the console show: what is waited for, and how far each default has come."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date, datetime
 from typing import Literal
 
@@ -10,24 +10,22 @@ import sqlalchemy as sa
 from activities.calls import is_running
 from activities.close_out import close_out_of, left_open
 from activities.mechanisms.notices import counted
-from activities.runtime import register
 from activities.tear_ups import terms_of
-from desk.milestones import milestones
 from desk.stages import Stage as Stage
 from desk.stages import stages_of
-from desk.wording import listed, name_of, who_decides
+from desk.wording import name_of
 from drills.result import DefaultResult, default_result
 from playbook.calendar import Instant, at
 from playbook.close_out.bids import Auction
 from playbook.filings import Filing
 from playbook.gates import Gate
 from playbook.model import Frozen
+from playbook.offices import listed
 from playbook.records import Call, Case
-from playbook.requests import Deliver
 from playbook.tasks import Task
 from store import schema
 from store.journal import Entry
-from store.records import Moved, Notice
+from store.records import Moved
 from store.transaction import Transaction
 
 
@@ -98,7 +96,7 @@ def waits(tx: Transaction, case: str | None = None) -> list[Wait]:
 def _gate(tx: Transaction, gate: Gate) -> Wait:
     electorate = tx.electorate
     people = listed([name_of(person) for person in electorate.awaited(gate)]) or "nobody enrolled can vote"
-    deciders, votes = who_decides(electorate.at(gate), gate.quorum), len(electorate.counted(gate))
+    deciders, votes = electorate.at(gate).describe(gate.quorum), len(electorate.counted(gate))
     is_plain = not votes and people == deciders
     return Wait(
         id=gate.id,
@@ -179,31 +177,6 @@ def _times(tx: Transaction) -> Iterator[Wait]:
         if review and case.status == "declared" and (left := left_open(tx, case.id).height):
             what, due = f"The review of {counted(left, 'open position')}", at(review, calendar.bank_opens)
             yield from wait(case.id, what, "the DMC", due, f"dmp close-out show {case.id}")
-
-
-def is_for_cftc(awaited: Gate | Task) -> bool:
-    return "cftc" in awaited.step.partition("/")[2]
-
-
-def deliveries(tx: Transaction, notices: Iterable[Notice]) -> dict[str, datetime | str]:
-    """When each notice went out, or else why it has not."""
-    requests = (task.request for task in tx.all(Task).values() if task.is_open)
-    unsent = {message.id for each in requests if isinstance(each, Deliver) for message in each.messages}
-    tries = register.by_notice(tx)
-
-    def delivery(notice: Notice) -> datetime | str:
-        if not notice.released:
-            if (filing := tx.all(Filing).get(notice.case)) and filing.notice != notice.id:
-                return "replaced"
-            return "not owed" if filing and filing.state == "not owed" else "draft"
-        if notice.audience == "cftc":
-            received = milestones(tx).get((notice.case, "cftc.received"))
-            return received.at if received else "not yet sent"
-        if reached := [each.at for each in tries[notice.id] if register.is_reached([each])]:
-            return min(reached)
-        return "not yet sent" if notice.id in unsent else notice.at
-
-    return {notice.id: delivery(notice) for notice in notices}
 
 
 def case_view(tx: Transaction, case: Case) -> CaseView:

@@ -1,30 +1,12 @@
-"""People, offices and times as a person would say them."""
+"""People, decisions and times as a person would say them."""
 
 import re
-from collections.abc import Sequence
 from datetime import datetime
 
-from playbook.edition import GateName, Quorum
-from playbook.gates import Electorate
+from playbook.edition import GateName
+from playbook.offices import OFFICES
 from playbook.roster import Person
 
-OFFICES = {
-    "president": "President",
-    "head-of-clearing": "Head of Clearing",
-    "cro": "CRO",
-    "cfo": "CFO",
-    "cco": "CCO",
-    "legal": "Legal",
-    "compliance": "Compliance",
-    "operator": "Operator",
-    "board": "Board",
-    "riskco": "Risk Committee",
-    "dmc": "DMC",
-    "exchange-committee": "Exchange Committee",
-    "member": "Member",
-    "facilitator": "Facilitator",
-    "auditor": "Auditor",
-}
 DECISIONS: dict[GateName, str] = {
     "declare": "Declaring a default",
     "suspend": "Suspending the member",
@@ -53,10 +35,6 @@ DECISIONS: dict[GateName, str] = {
 _COMMAND = re.compile(r"(?:(?<=[.!?] )|^)(?:(?![.!?] )[^\n])*\bdmp [a-z](?:(?![.!?] )[^\n])*(?:[.!?] |$)", re.MULTILINE)
 
 
-def office(role: str) -> str:
-    return OFFICES.get(role, role)
-
-
 def decision(gate: GateName) -> str:
     return DECISIONS.get(gate, gate)
 
@@ -67,23 +45,6 @@ def name_of(person: Person) -> str:
     if person.name or person.id in OFFICES:
         return person.name or OFFICES[person.id]
     return f"{OFFICES[role]} seat {seat}" if role in person.roles and seat.isdigit() else person.id
-
-
-def listed(names: Sequence[str], joint: str = "and", most: int = 6) -> str:
-    shown = [*names[:most], f"{len(names) - most} more"] if names[most + 1 :] else list(names)
-    return f" {joint} ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
-
-
-def who_decides(electorate: Electorate, quorum: Quorum) -> str:
-    officers = [office(each) for each in quorum.officers]
-    if quorum.committees:
-        deciding = listed([f"{electorate.needed(each)} of the {office(each)}" for each in quorum.committees], "or")
-    elif quorum.votes in (1, len(officers)):
-        deciding = listed(officers, "or" if quorum.votes == 1 else "and")
-    else:
-        deciding = f"{quorum.votes} of {listed(officers)}"
-    heard = listed([f"the {office(each)}" for each in quorum.input])
-    return f"{deciding}, after hearing {heard}" if heard else deciding
 
 
 def countdown(due: datetime, now: datetime) -> str:

@@ -34,7 +34,7 @@ def wrong_pagers(settings: Settings, people: list[Person]) -> list[str]:
     return found
 
 
-async def try_everyone(settings: Settings, actor: str) -> list[Sent]:
+async def try_everyone(settings: Settings, actor: str, dry_run: bool = False) -> list[Sent]:
     """Send a test to each address of each person. It goes as a real message would, at the pace that workers keep."""
     run, results = f"test-{secrets.token_hex(4)}", []
 
@@ -44,7 +44,7 @@ async def try_everyone(settings: Settings, actor: str) -> list[Sent]:
         batch = Deliver(messages=(message,), for_staff=True, paging=address in person.pagers)
         if not (batch.paging or settings.smtp_url):
             return "DMP_SMTP_URL is not set."
-        while True:
+        while not dry_run:
             try:
                 await outside.call(batch, run, StoredRegister(store, outside.longest_send))
             except Later as later:
@@ -52,7 +52,8 @@ async def try_everyone(settings: Settings, actor: str) -> list[Sent]:
             except (Declined, Unavailable) as failure:
                 return str(failure)
             else:
-                return ""
+                break
+        return ""
 
     with closing(open_store(settings)) as store:
         with store.read() as tx:
@@ -66,6 +67,8 @@ async def try_everyone(settings: Settings, actor: str) -> list[Sent]:
                 results += [
                     Sent(person=person.id, address=each, problem=await send(person, each)) for each in addresses
                 ]
+        if dry_run:
+            return results
         with store.write(actor) as tx:
             failed = sorted({each.person for each in results if each.problem})
             summary = f"A test message to everyone on the roster. Not sent in full to: {', '.join(failed) or 'nobody'}"

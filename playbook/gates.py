@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 from pydantic import Field
 
+from playbook import offices
 from playbook.calendar import Instant
 from playbook.decisions import MEANS, Decision, Verdict
 from playbook.edition import Committee, GateName, Office, Quorum
@@ -110,9 +111,16 @@ class Electorate:
         return replace(self, quorums={**self.quorums, **kept}) if kept else self
 
     def describe(self, quorum: Quorum) -> str:
-        bodies = " or ".join(f"{self.needed(c)} of the {c}" for c in quorum.committees)
-        heard = f", with input from the {' and the '.join(quorum.input)}" if quorum.input else ""
-        return (bodies or f"{quorum.votes} of {', '.join(quorum.officers)}") + heard
+        officers = [offices.office(each) for each in quorum.officers]
+        if quorum.committees:
+            bodies = [f"{self.needed(each)} of the {offices.office(each)}" for each in quorum.committees]
+            deciding = offices.listed(bodies, "or")
+        elif quorum.votes in (1, len(officers)):
+            deciding = offices.listed(officers, "or" if quorum.votes == 1 else "and")
+        else:
+            deciding = f"{quorum.votes} of {offices.listed(officers)}"
+        heard = offices.listed([f"the {offices.office(each)}" for each in quorum.input])
+        return f"{deciding}, after hearing {heard}" if heard else deciding
 
     def counted(self, gate: Gate) -> list[Vote]:
         """A vote stops counting on an open gate when its person, key or office goes."""

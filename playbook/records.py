@@ -190,8 +190,12 @@ class Call(Record):
     """The member's own default, of whose loss this debt is part."""
 
     @property
+    def called(self) -> Cents:
+        return self.amount - self.waived
+
+    @property
     def unpaid(self) -> Cents:
-        return self.amount - self.paid - self.waived
+        return self.called - self.paid
 
     @property
     def outstanding(self) -> Cents:

@@ -78,10 +78,17 @@ class Undoing:
         else:
             self._withdraw(call.member, "gf_deposit", kept, lambda: calls.unreceive(self.ledger, call.id, kept))
 
-    def recovery(self, number: str, amount: Cents, restorations: Mapping[str, Cents]) -> None:
-        """`restorations` is what recoveries have paid on each of the defaulter's calls, having nothing else to pay."""
+    def recovery(
+        self, number: str, amount: Cents, restorations: Mapping[str, Cents], taken: Mapping[str, Cents]
+    ) -> None:
+        """`restorations` is what recoveries have paid on each of the defaulter's calls, having nothing else to pay.
+
+        `taken` is what this one took from each of its funds, if it brought no money in.
+        """
         case = self.ledger.cases[number]
         spare = amount - self.ledger.fund(case.member, "estate") - case.bears("estate").get(case.member, 0)
+        for fund, part in taken.items():
+            self.ledger.post(BANK, account(case.member, fund), part)
         for reference, paid in restorations.items():
             if (part := min(spare, paid)) > 0:
                 self.payment(reference, part, 0)

@@ -57,8 +57,11 @@ def _sums(trial: Trial) -> Iterator[Concern]:
         if before and before.state == payment.state:
             continue
         if payment.state == "matched":
-            if is_above(payment.amount, unpaid := was.all(Call)[payment.call].unpaid, bands.payment_percent):
-                yield Concern(f"{amount} is more than the {trial.money(unpaid)} that is unpaid on {payment.call}.")
+            call = was.all(Call)[payment.call]
+            if is_above(payment.amount, call.unpaid, bands.payment_percent):
+                yield Concern(f"{amount} is more than the {trial.money(call.unpaid)} that is unpaid on {call.id}.")
+            if (came := day_of(payment.value_time)) < (made := day_of(call.noticed_at)):
+                yield Concern(f"{amount} is dated {came}, and {call.id} was not made until {made}.")
         elif payment.state == "applied" and (case := was.all(Case).get(payment.case)):
             claim = sum(debts.claim(was.ledger, case).values())
             if is_above(payment.amount, claim, bands.recovery_percent):

@@ -237,6 +237,7 @@ def _people(tx: Transaction) -> Iterator[Row]:
             "key": ", ".join(person.keys),
             "sign-in": person.subject or "",
             "e-mail": person.email,
+            "pagers": ", ".join(person.pagers),
         }
 
     for before, person in tx.changes(Person):

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 from activities import payouts
 from activities.mechanisms.settling import settle
 from playbook import calls, cash, laws
 from playbook.model import Refusal
-from playbook.money import Cents, plain
+from playbook.money import Cents, cents, plain
 from playbook.records import Case, Recovery
 from playbook.undoing import Repayment, Undoing, repayments_in
 from store.records import Payment
@@ -34,11 +35,14 @@ def reverse(tx: Transaction, payment: Payment, motion: str, to_call: str = "") -
     if payment.call:
         undoing.payment(payment.call, payment.amount, payment.returned)
     elif payment.case in ledger.recoveries:
-        undoing.contribution(payment.case, _entered(tx, payment, "haircuts.contribution")["member"], payment.amount)
-    elif _entered(tx, payment, "claim.recovered")["from_estate"]:
-        raise Refusal(f"{payment.id} brought no money in: it moved what was held already. Revise the loss instead.")
+        member = _entered(tx, payment, "haircuts.contribution")["action"]["member"]
+        undoing.contribution(payment.case, member, payment.amount)
     else:
-        undoing.recovery(payment.case, payment.amount, dict(_paid_by_recoveries(tx, ledger.cases[payment.case])))
+        entered = _entered(tx, payment, "claim.recovered")
+        # Version 0.1.0 did not say from which funds it took.
+        taken = entered.get("taken", {"estate": plain(payment.amount)} if entered["action"]["from_estate"] else {})
+        restorations = dict(_paid_by_recoveries(tx, ledger.cases[payment.case]))
+        undoing.recovery(payment.case, payment.amount, restorations, {f: cents(a) for f, a in taken.items()})
     if to_call:
         returned = calls.receive(ledger, to_call, payment.amount, payment.value_time)
         payment = payment.but(state="matched", call=to_call, case="", returned=returned)
@@ -57,13 +61,13 @@ def reverse(tx: Transaction, payment: Payment, motion: str, to_call: str = "") -
     return tx.put(payment)
 
 
-def _entered(tx: Transaction, payment: Payment, event: str) -> dict[str, str]:
-    """The action that applied it, which may have named it by any of its references."""
+def _entered(tx: Transaction, payment: Payment, event: str) -> dict[str, Any]:
+    """What the journal has of the action that applied it, which may have named it by any of its references."""
     names = {name.casefold() for name in (payment.id, *payment.bank_references)}
-    actions = [entry.data["action"] for entry in tx.journal(case=payment.case) if entry.event == event]
-    alike = [each for each in actions if isinstance(each, dict) and each["amount"] == plain(payment.amount)]
-    named = [each for each in alike if str(each["reference"]).casefold() in names]
-    return {name: str(value or "") for name, value in (named or alike)[-1].items()}
+    entered: list[dict[str, Any]] = [entry.data for entry in tx.journal(case=payment.case) if entry.event == event]
+    alike = [each for each in entered if each["action"]["amount"] == plain(payment.amount)]
+    named = [each for each in alike if str(each["action"]["reference"]).casefold() in names]
+    return (named or alike)[-1]
 
 
 def _paid_by_recoveries(tx: Transaction, case: Case) -> Iterator[tuple[str, Cents]]:

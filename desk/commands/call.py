@@ -33,10 +33,10 @@ def list_calls(
         print_json([c.model_dump(mode="json") | {"outstanding": plain(c.outstanding), "state": c.state} for c in found])
         return
     rows = [
-        (c.id, c.case, c.member, c.kind, pretty(c.amount), pretty(c.outstanding), spoken(c.due), c.state) for c in found
+        (c.id, c.case, c.member, c.kind, pretty(c.called), pretty(c.outstanding), spoken(c.due), c.state) for c in found
     ]
     table(
-        ("Call", "Case", "Member", "Kind", ">Amount", ">Outstanding", "Due", "State"),
+        ("Call", "Case", "Member", "Kind", ">Called", ">Outstanding", "Due", "State"),
         rows,
         empty="There is no such call.",
     )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from desk import reach, views
+from desk import reach
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, say, table
 from playbook.calendar import spoken
@@ -23,7 +23,7 @@ def list_notices(
     """List the notices."""
     with reading(home) as tx:
         found = [n for n in tx.all(Notice).values() if of == n.to or (of in (None, n.case) and n.audience != "staff")]
-        sent = {key: it if isinstance(it, str) else spoken(it) for key, it in views.deliveries(tx, found).items()}
+        sent = {key: it if isinstance(it, str) else spoken(it) for key, it in reach.deliveries(tx, found).items()}
     if as_json:
         print_json(found)
         return

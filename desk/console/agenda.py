@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
 
+from activities import cftc_notice
 from activities.close_out import ProposeCloseOut, bidding, close_out_of
 from activities.funds import ReviseLoss
 from activities.mechanisms.actions import catalogue
 from activities.mechanisms.notices import counted
+from activities.mechanisms.steps import Step
 from activities.resolution import ResolveDefault
 from desk import views
 from playbook.close_out.bids import Auction
@@ -56,6 +58,11 @@ def _staff(tx: Transaction, roles: Iterable[Role] = ("operator",)) -> frozenset[
     return frozenset(p.id for p in roster.values() if not p.firm and not wanted.isdisjoint(roles_of(p, roster)))
 
 
+def _is_for_cftc(awaited: Gate | Task) -> bool:
+    steps = (cftc_notice.release_cftc_notice, cftc_notice.correct_cftc_notice, cftc_notice.record_cftc_receipt)
+    return bool(awaited.step) and Step.of(awaited.step).name in (step.__name__ for step in steps)
+
+
 def _item(tx: Transaction, wait: views.Wait) -> Item:
     case = tx.ledger.cases.get(wait.case)
     about = f"{tx.ledger.member(case.member).name}, {case.id}" if case else wait.case
@@ -72,7 +79,7 @@ def _item(tx: Transaction, wait: views.Wait) -> Item:
     if wait.kind == "gate":
         gate = tx.get(Gate, wait.id)
         voters = frozenset(person.id for person in tx.electorate.awaited(gate))
-        return replace(item, path=f"/gates/{gate.id}", doers=voters, kind="cftc" if views.is_for_cftc(gate) else "")
+        return replace(item, path=f"/gates/{gate.id}", doers=voters, kind="cftc" if _is_for_cftc(gate) else "")
     if wait.kind == "task":
         task = tx.get(Task, wait.id)
         if task.state == "manual" and not task.member:
@@ -85,7 +92,7 @@ def _item(tx: Transaction, wait: views.Wait) -> Item:
             item,
             path=f"/tasks/{task.id}",
             form=form,
-            kind="cftc" if views.is_for_cftc(task) else "mail" if is_mail else "",
+            kind="cftc" if _is_for_cftc(task) else "mail" if is_mail else "",
         )
     if wait.kind == "auction" and not bidding.unanswered(tx, tx.get(Auction, wait.id)):
         path = f"/actions/close-auction?auction={wait.id}"

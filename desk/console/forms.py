@@ -8,7 +8,6 @@ from urllib.parse import urlsplit
 from fastapi import APIRouter, HTTPException, Response
 from starlette.datastructures import FormData, UploadFile
 
-from activities.cftc.reports import CorrectReport
 from activities.close_out import ProposeCloseOut
 from activities.drill.facilitation import DrillAction
 from activities.mechanisms.actions import Action, Done, catalogue
@@ -19,15 +18,13 @@ from desk import close_out_views
 from desk.console import labels, plan_form, review
 from desk.console.controls import control_for, figures_in, texts_in
 from desk.console.site import own_path
-from desk.console.subjects import options_of, subject_of
+from desk.console.subjects import options_of, starting_values, subject_of
 from desk.console.visits import SignedIn, Visit, form_of
 from desk.fields import Field, fields_of, summary
 from desk.typed import read_typed
 from desk.wording import without_commands
-from playbook.filings import Filing
 from playbook.model import Refusal
 from playbook.records import Case
-from playbook.tasks import Task
 from store.files import limits
 from store.files.documents import parse_yaml, validated
 from store.files.sources import Upload
@@ -143,7 +140,8 @@ async def _form(visit: Visit, action: type[Action], given: FormData, back: str, 
     def facts(tx: Transaction) -> dict[str, object]:
         named = {field.name: texts[0] for field in fields if (texts := texts_in(given, field.name))}
         subjects = {name: it for name, key in named.items() if (it := subject_of(tx, visitor, name, key))}
-        filled = _with_draft(tx, given, named.get("task", "")) if action is CorrectReport else given
+        start = starting_values(tx, verb, named) if visitor.is_insider and visit.request.method == "GET" else []
+        filled = FormData([*given.multi_items(), *(each for each in start if each[0] not in given)])
         hidden = {*subjects, *(["member"] if fixed else [])}
         controls = [
             control_for(verb, field, filled, options, hidden=field.name in hidden)
@@ -164,12 +162,6 @@ async def _form(visit: Visit, action: type[Action], given: FormData, back: str, 
         once=secrets.token_urlsafe(),
         live=False,
     )
-
-
-def _with_draft(tx: Transaction, given: FormData, task: str) -> FormData:
-    """A correction starts as the text that was refused."""
-    filing = tx.all(Filing).get(tx.all(Task)[task].case) if task in tx.all(Task) else None
-    return FormData([*given.multi_items(), ("text", filing.body)]) if filing and "text" not in given else given
 
 
 def _plan(tx: Transaction, case: str, given: FormData) -> plan_form.PlanForm:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import yaml
 
-from desk.wording import OFFICES, without_commands
+from desk.wording import without_commands
+from playbook.offices import OFFICES
 
 _PLACE = re.compile(r"^(?:The (?:form|plan), )?([a-z_]+(?:[.\[][^\s:]*)?): ", re.MULTILINE)
 

@@ -32,7 +32,7 @@ class Collection:
 
     @property
     def called(self) -> Cents:
-        return sum(call.amount - call.waived for call in self.calls)
+        return sum(call.called for call in self.calls)
 
     @property
     def outstanding(self) -> Cents:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from activities.mechanisms.gates import edition_of
 from desk.console.visits import Insider
-from desk.wording import decision, who_decides
+from desk.wording import decision
 from hosting.readiness import examine_running
 from playbook.quorums import can_be_met
 from playbook.roster import Person
@@ -30,7 +30,7 @@ def manning(tx: Transaction) -> list[Manning]:
     return [
         Manning(
             decision(name),
-            who_decides(electorate, quorum),
+            electorate.describe(quorum),
             can_be_met(electorate, quorum),
             [members[f].name if f in members else f for f in firms if not can_be_met(electorate, quorum, [f])],
         )

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from activities.mechanisms.gates import edition_of
-from desk import views
+from desk import reach, views
 from desk.console.signing import current_key
 from desk.console.site import site_of
 from desk.console.visits import Insider, SignedIn, Visit, found, visit_of
@@ -65,7 +65,7 @@ async def notices(visit: Insider, of: str = "", skip: Serial = 0) -> Response:
         every = reversed(tx.all(Notice).values())
         chosen = [n for n in every if of == n.to or (of in ("", n.case) and n.audience != "staff")][skip:]
         shown, older = chosen[:PAGE], (skip or 0) + PAGE if chosen[PAGE:] else 0
-        return {"notices": shown, "sent": views.deliveries(tx, shown), "of": of, "older": older}
+        return {"notices": shown, "sent": reach.deliveries(tx, shown), "of": of, "older": older}
 
     return await visit.page("notices.html", facts)
 
@@ -74,7 +74,7 @@ async def notices(visit: Insider, of: str = "", skip: Serial = 0) -> Response:
 async def one_notice(visit: SignedIn, notice: str) -> Response:
     def facts(tx: Transaction) -> dict[str, object]:
         own = found(tx, Notice, notice, visit.visitor.sees_notice)
-        return {"notice": own, "sent": views.deliveries(tx, [own])[own.id]}
+        return {"notice": own, "sent": reach.deliveries(tx, [own])[own.id]}
 
     return await visit.page("notice.html", facts)
 

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Response
 
 from activities import haircuts
 from activities.bank.matching import likely_calls
+from activities.cftc_notice import correction_of
 from activities.mechanisms import tasks
-from desk import close_out_views, views
+from desk import close_out_views, reach, views
 from desk.console import labels, overview
 from desk.console.agenda import agenda
 from desk.console.readiness import manning
@@ -85,7 +86,7 @@ def _one_default(tx: Transaction, case: str) -> dict[str, object]:
         "demand": next(demands, None),
         "filings": [each for each in filings(tx) if each.id in related],
         "notices": notices,
-        "sent": views.deliveries(tx, notices),
+        "sent": reach.deliveries(tx, notices),
     }
 
 
@@ -121,8 +122,15 @@ async def one_task(visit: Insider, task: str) -> Response:
         elif request:
             terms = list(_terms(request.model_dump(mode="json", exclude_none=True, exclude={"kind"})))
         notices = [n for n in tx.all(Notice).values() if n.case == own.case and n.id in own.instructions]
-        answers = ANSWERS.get(own.action, ())
-        return {"task": own, "texts": texts, "terms": terms, "notices": notices, "alternatives": answers}
+        return {
+            "task": own,
+            "texts": texts,
+            "terms": terms,
+            "notices": notices,
+            "alternatives": ANSWERS.get(own.action, ()),
+            "is_correction": own == correction_of(tx, own.case),
+            "cases": tx.all(Case),
+        }
 
     return await visit.page("task.html", facts, once=secrets.token_urlsafe())
 

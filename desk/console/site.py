@@ -28,6 +28,7 @@ from hosting.settings import Settings
 from playbook.calendar import spoken
 from playbook.decisions import MEANS
 from playbook.money import plain, pretty
+from playbook.offices import listed, office
 from playbook.signatures import PrivateKey
 from playbook.zone import zone
 from store.records import Realm
@@ -74,15 +75,13 @@ def templates() -> jinja2.Environment:
         heading=labels.heading,
         action=labels.action,
         labelled=_labelled,
-        office=wording.office,
-        listed=wording.listed,
+        office=office,
+        listed=listed,
         countdown=wording.countdown,
         without_commands=wording.without_commands,
         segment=lambda name: quote(name, safe=""),
     )
-    environment.globals.update(
-        layer_names=LAYER_NAMES, means=MEANS, name_of=wording.name_of, who_decides=wording.who_decides
-    )
+    environment.globals.update(layer_names=LAYER_NAMES, means=MEANS, name_of=wording.name_of)
     return environment
 
 

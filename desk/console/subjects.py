@@ -40,7 +40,7 @@ def subject_of(tx: Transaction, visitor: Visitor, field: str, key: str) -> Subje
     if field == "task" and (task := tx.all(Task).get(key)) and (insider or task.member == visitor.member):
         return _task(tx, task)
     if field == "call" and (call := ledger.calls.get(key)) and visitor.sees_call(call):
-        sums = [("Called", call.amount - call.waived), ("Paid so far", call.paid), ("Unpaid", call.unpaid)]
+        sums = [("Called", call.called), ("Paid so far", call.paid), ("Unpaid", call.unpaid)]
         facts = [*((what, tx.money(amount)) for what, amount in sums), ("Due", spoken(call.due))]
         return Subject(f"{call.kind.capitalize()} of {_payer(tx, call)}", [*facts, ("Reference", call.id)])
     if field == "auction" and (sale := tx.all(Auction).get(key)) and (insider or visitor.member in sale.invited):
@@ -77,6 +77,16 @@ def _payer(tx: Transaction, call: Call) -> str:
 
 def _payment(tx: Transaction, payment: Payment) -> str:
     return f"{tx.money(payment.amount)}, under the bank's reference {(payment.bank_references or [payment.id])[0]}"
+
+
+def starting_values(tx: Transaction, verb: str, named: Mapping[str, str]) -> list[tuple[str, str]]:
+    """For insiders: a form that replaces something starts as that is now."""
+    if verb == "correct-report" and (task := tx.all(Task).get(named.get("task", ""))):
+        return [("text", filing.body)] if (filing := tx.all(Filing).get(task.case)) else []
+    if verb == "enroll" and (person := tx.all(Person).get(named.get("person", ""))):
+        single = person.model_dump(include={"name", "firm", "deputy_for", "email", "subject"}, exclude_none=True)
+        return [*single.items(), *(("role", r) for r in person.roles), *(("pager", p) for p in person.pagers)]
+    return []
 
 
 def options_of(tx: Transaction, verb: str, field: str) -> Mapping[str, str] | None:

@@ -114,8 +114,7 @@ def commands(group, words=()):
 def test_every_command_that_writes_in_someones_name_takes_dry_run():
     found = dict(commands(typer.main.get_command(cli.app)))
     unsigned = {"gate approve", "gate reject", "gate input", "gate send", "auction bid", "auction send", "step resume"}
-    # The doctor takes a name only to sign its test messages.
-    writing = {name for name, flags in found.items() if "--as" in flags} - {"doctor"} | unsigned
+    writing = {name for name, flags in found.items() if "--as" in flags} | unsigned
     assert len(writing) > 70
     assert [name for name in writing if "--dry-run" not in found[name]] == []
 

@@ -5,7 +5,7 @@ import pytest
 from playbook import debts, repayments
 from playbook.model import Refusal
 from playbook.records import added
-from store.records import Day, Payment
+from store.records import Day, Notice, Payment
 from tests.mistakes.test_one_operator import pay_assessments
 
 
@@ -251,3 +251,16 @@ def test_a_credit_that_pays_no_call_is_dismissed_with_a_reason(office_at):
     office.dmp("payment", "dismiss", credit, "--reason", "The bank's own interest")
     assert "0 left to match" in office.dmp("payment", "import", file)
     assert office.read(lambda tx: tx.get(Payment, credit).state) == "dismissed"
+
+
+def told(office, member):
+    return office.read(lambda tx: [each for each in tx.all(Notice).values() if each.to == member][-1].text)
+
+
+def test_a_member_whose_payment_is_reversed_is_told_what_it_owes_again(office_at):
+    office = office_at("assessed")
+    call = office.calls("assessment")["BRVO"].id
+    office.dmp("payment", "record", call, "1.2m", "--reference", "FED-1")
+    undo(office, "payment", "FED-1")
+    assert "is reversed" in told(office, "BRVO")
+    assert f"USD 2,000,000.00 by Wed 2027-03-10 17:00 CST, reference {call}" in told(office, "BRVO")

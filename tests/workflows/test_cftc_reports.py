@@ -6,8 +6,8 @@ from activities.cftc.reports import CorrectReport, ReportNotOwed
 from activities.containment import GuarantorRefuses
 from activities.mechanisms.tasks import CompleteTask
 from desk.filings import filings
+from desk.reach import deliveries
 from desk.stages import stages_of
-from desk.views import deliveries
 from drills.script import Script
 from playbook.calendar import chicago
 from playbook.gates import Gate

@@ -21,7 +21,7 @@ from activities.outside.failures import Declined, Later
 from activities.outside.progress import Post
 from activities.runtime.register import StoredRegister
 from activities.upkeep.roster import Enroll
-from desk import views
+from desk import reach
 from desk.console.server import listening
 from desk.facilitation import Arrangements, facilitated
 from desk.invitations import pagers_for
@@ -129,7 +129,7 @@ async def test_the_operator_sees_who_has_been_reached(tmp_path, monkeypatch):
             await site.installation.write("test", call)
             task = await site.until(lambda tx: tx.get(Task, "T-0001").problem)
         assert "2 of 3 have gone out" in task
-        sent = await site.installation.read(lambda tx: views.deliveries(tx, list(tx.all(Notice).values())[:3]))
+        sent = await site.installation.read(lambda tx: reach.deliveries(tx, list(tx.all(Notice).values())[:3]))
         assert [each == "not yet sent" for each in sent.values()] == [False, True, False]
         for name, value in environment(site.settings).items():
             monkeypatch.setenv(name, value)
@@ -257,6 +257,9 @@ def test_the_doctor_sends_everyone_a_test_only_when_asked(paged, monkeypatch):
     found = run_json("doctor", "--home", paged.folder, status=1)
     (pagers,) = (each for each in found["checks"] if each["check"] == "pagers")
     assert 'cro: Write the address as "sms:WHOM"' in pagers["detail"] and woken(paged) == []
+    tried = run_json("doctor", "--send-test", "--dry-run", "--home", paged.folder, status=1)["tests"]
+    assert {"person": "cro", "address": "sms:cro", "problem": ""} in tried
+    assert (woken(paged), paged.events("roster.tested")) == ([], [])
     tests = run_json("doctor", "--send-test", "--home", paged.folder, status=1)["tests"]
     assert woken(paged) == ["cfo", "cro", "deputy", "legal"]
     assert {(each["person"], each["address"]) for each in tests if each["problem"]} >= {

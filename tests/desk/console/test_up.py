@@ -11,8 +11,8 @@ from contextlib import asynccontextmanager, closing
 import httpx
 
 from desk.console.passes import link_for
-from desk.wording import OFFICES
 from hosting.home import Home
+from playbook.offices import OFFICES
 from store import audit
 from store.database import Store
 from tests.browser import PHONE, chromium, needs_browser, signed_in

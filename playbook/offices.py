@@ -1,0 +1,30 @@
+"""Offices, and lists of them, as a person would say them."""
+
+from collections.abc import Sequence
+
+OFFICES = {
+    "president": "President",
+    "head-of-clearing": "Head of Clearing",
+    "cro": "CRO",
+    "cfo": "CFO",
+    "cco": "CCO",
+    "legal": "Legal",
+    "compliance": "Compliance",
+    "operator": "Operator",
+    "board": "Board",
+    "riskco": "Risk Committee",
+    "dmc": "DMC",
+    "exchange-committee": "Exchange Committee",
+    "member": "Member",
+    "facilitator": "Facilitator",
+    "auditor": "Auditor",
+}
+
+
+def office(role: str) -> str:
+    return OFFICES.get(role, role)
+
+
+def listed(names: Sequence[str], joint: str = "and", most: int = 6) -> str:
+    shown = [*names[:most], f"{len(names) - most} more"] if names[most + 1 :] else list(names)
+    return f" {joint} ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
