@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
-from activities.drill.injections import InjectPriceMove
+from activities.declaration import OpenDefault
+from activities.drill.injections import InjectDefault, InjectPriceMove
 from activities.upkeep.roster import Enroll
 from drills.cast import seats_in
 from drills.loading import Drill
@@ -39,7 +40,11 @@ def _slips(drill: Drill) -> Iterator[Slip]:
         contracts = _at(cycle.prices, contracts)
     yield from _prices("final_prices", scenario.final_prices, contracts)
     people = {*seats_in(drill.edition), *(action.person for _, action in drill.events if isinstance(action, Enroll))}
-    for n, (_, action) in enumerate(drill.events):
+    failures = [each.at for each in scenario.defaults]
+    failures += [when for when, action in drill.events if isinstance(action, OpenDefault | InjectDefault)]
+    for n, (when, action) in enumerate(drill.events):
+        if getattr(action, "case", "") and not any(failure <= when for failure in failures):
+            yield f"events[{n}].at", "no member has failed by then, so this event will be refused."
         if isinstance(action, InjectPriceMove) and 0 < abs(action.percent) < 1:
             yield f"events[{n}].percent", _in_per_cent(action.percent)
         if isinstance(person := getattr(action, "person", None), str) and person not in people:
@@ -77,6 +82,10 @@ def _in_default(key: str, default: ScriptedDefault, drill: Drill, contracts: Con
     for officer in default.votes or ():
         if officer not in declare.officers:
             yield f"{key}.votes", f"{officer} has no vote on a declaration under {drill.edition.name}."
+    if default.guarantor_pays is not None and not drill.books.members[default.member].guarantee:
+        yield f"{key}.guarantor_pays", f"{default.member} has no `guarantee` in the books, so nothing is demanded."
+    if close_out.to and not close_out.prices:
+        yield f"{key}.close_out.to", f"without `prices`, nothing moves to {close_out.to}."
     yield from _prices(f"{key}.close_out.prices", close_out.prices, contracts)
     for n, plan in enumerate(close_out.plans):
         for place, leg in enumerate(plan.legs):

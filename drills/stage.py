@@ -24,6 +24,7 @@ from hosting.installation import Installation
 from hosting.settings import Settings
 from hosting.temporal import connect
 from playbook.model import Refusal
+from playbook.policy import Particulars
 from playbook.products.terms import checked
 from playbook.requests import Settlement, Variation
 from playbook.signatures import PrivateKey, public_key
@@ -34,6 +35,14 @@ from worker import working
 
 TASK_QUEUE = "dmp-drill"
 STATE = "state"
+INVENTED = Particulars(
+    name="Example Clearing",
+    contact="The facilitator",
+    bank="Example Bank",
+    routing="000000000",
+    account="DRILL",
+)
+"""For a scenario that names no clearinghouse, so that its notices read like real ones. No bank would take this wire."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +90,9 @@ def prepare(store: Store, drill: Drill, key: PrivateKey, live_at: datetime | Non
     """Found the store, enroll the cast and load the books, unless that is done. `live_at` tries live timers."""
     clock = None if live_at else drill.begins
     kind: founding.Kind = "live" if live_at else "drill"
-    realm = founding.found(store, kind, drill.name, public_key(key), drill.edition, drill.scenario.policy, clock)
+    policy = drill.scenario.policy
+    policy = policy.but(clearinghouse=INVENTED) if policy.clearinghouse == Particulars() else policy
+    realm = founding.found(store, kind, drill.name, public_key(key), drill.edition, policy, clock)
     if realm.key != public_key(key):
         raise Refusal("This database holds another drill. Give an empty one, or the folder that went with it.")
     with transaction(store, "facilitator", live_at) as tx:

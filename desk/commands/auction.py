@@ -10,7 +10,7 @@ import typer
 from activities import close_out as actions
 from activities.close_out.bidding import read_back
 from desk import close_out_views as views
-from desk import entering
+from desk import entering, member_views
 from desk.action_command import offer
 from desk.session import HomeOption, reading
 from desk.signing import KeyOption, holder_of, own_key
@@ -31,7 +31,7 @@ def list_auctions(key: KeyOption = None, home: HomeOption = None, as_json: Json 
     own = own_key(key, home)
     with reading(home) as tx:
         firm = holder_of(tx, own).firm if own else None
-        mine = views.auctions_for(tx, firm) if firm else []
+        mine = member_views.auctions_for(tx, firm) if firm else []
         every = [] if firm else [views.auction_view(tx, each) for each in tx.all(Auction).values()]
     if as_json:
         print_json(mine or every)
@@ -63,8 +63,8 @@ def files(
     """Write a member's portfolio file and bid template."""
     with reading(home) as tx:
         made = {
-            out / f"{auction}-portfolio.csv": views.portfolio_csv(tx, auction, member),
-            out / f"{auction}-{member}-bid.csv": views.bid_template(tx, auction, member),
+            out / f"{auction}-portfolio.csv": member_views.portfolio_csv(tx, auction, member),
+            out / f"{auction}-{member}-bid.csv": member_views.bid_template(tx, auction, member),
         }
     portfolio, template = made
     if template.exists():
@@ -89,7 +89,7 @@ def bid(
     """Sign a bid and place it. It replaces any earlier one of your firm."""
     if not (own := own_key(key, home)):
         raise Refusal("Unsigned bid: name your key's file with --key or DMP_KEY. `dmp key new` makes one.")
-    form = views.read_bid(file)
+    form = member_views.read_bid(file)
     with reading(home) as tx:
         if (person := holder_of(tx, own)).firm != form.member:
             raise Refusal(f"{person.id} is not enrolled to bid for {form.member}.")

@@ -30,7 +30,10 @@ def verify(
         list[Path] | None, typer.Option(help="The root certificate of a time-stamping authority. May be repeated.")
     ] = None,
 ) -> None:
-    """Check a journal's seal, recount its gates and recompute its money. Exits 1, naming the first wrong line."""
+    """Check a journal's seal, recount its gates and recompute its money.
+
+    Exits 1, naming the first wrong line. Exits 3 if all holds, but a gate's time stamp is late.
+    """
     content, expected = _content(file), parse_public_key(key) if key else None
     roots = [root for path in timestamp_root or () for root in _certificates(path)]
     try:
@@ -45,10 +48,13 @@ def verify(
         typer.echo(f"{file}: {broken}", err=True)
         raise typer.Exit(1) from None
     trust = "as expected" if key else "compare it with the one that you hold, or pin it with --key"
-    text = f"Verified: {proof.entries:,} entries and {proof.decisions:,} signed decisions of {proof.realm}."
+    verdict = "Verified, but with LATE STAMPS" if proof.stamps.late else "Verified"
+    text = f"{verdict}: {proof.entries:,} entries and {proof.decisions:,} signed decisions of {proof.realm}."
     lists = {"proved": summary.proved(proof), "trusted": summary.trusted(proof), "unchecked": summary.unchecked(proof)}
     whole = f"{text}\nSealed by {proof.key} ({trust}).\n\n{summary.in_words(proof)}"
     say(as_json, {"verified": True, **asdict(proof), **lists}, whole)
+    if proof.stamps.late:
+        raise typer.Exit(3)
 
 
 def _content(file: Path) -> bytes:

@@ -7,7 +7,7 @@ import typer
 
 from activities import close_out as actions
 from desk import close_out_views as views
-from desk import risk_views
+from desk import member_views, risk_views
 from desk.action_command import offer
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, say, table
@@ -117,7 +117,7 @@ def accounts(
 ) -> None:
     """Show the customer accounts that are offered to a receiver, with their positions and margin."""
     with reading(home) as tx:
-        rows, content = views.offered_accounts(tx, task).rows(named=True), views.accounts_csv(tx, task)
+        rows, content = member_views.offered_accounts(tx, task).rows(named=True), member_views.accounts_csv(tx, task)
     if out:
         if out.exists():
             raise Refusal(f"--out: {out} exists. Name another file.")

@@ -9,7 +9,7 @@ from pydantic.json_schema import models_json_schema
 
 from activities.mechanisms.actions import Action, Done, catalogue
 from activities.runtime.entries import Review
-from desk import close_out_views, risk_views, views
+from desk import close_out_views, member_views, risk_views, views
 from desk.console import forms, inbox, member, what_if
 from desk.console.record import Serial
 from desk.console.visits import Approver, ForMember, Insider, SignedIn, Visit, allow, awaiting, found
@@ -165,8 +165,8 @@ async def one_notice(visit: SignedIn, notice: str) -> Notice:
 
 
 @router.get("/auctions")
-async def invitations(visit: ForMember) -> list[close_out_views.Invitation]:
-    return await visit.read(lambda tx: close_out_views.auctions_for(tx, visit.visitor.member or ""))
+async def invitations(visit: ForMember) -> list[member_views.Invitation]:
+    return await visit.read(lambda tx: member_views.auctions_for(tx, visit.visitor.member or ""))
 
 
 @router.post("/auctions/{auction}/bid", openapi_extra=_takes(member.Offer))
@@ -177,8 +177,8 @@ async def bid(visit: ForMember, auction: str) -> Done:
 
 
 @router.get("/requests")
-async def transfer_and_porting_requests(visit: ForMember) -> list[close_out_views.Handover]:
-    return await visit.read(lambda tx: close_out_views.requests_to(tx, visit.visitor.member or ""))
+async def transfer_and_porting_requests(visit: ForMember) -> list[member_views.Handover]:
+    return await visit.read(lambda tx: member_views.requests_to(tx, visit.visitor.member or ""))
 
 
 @router.post("/what-if", openapi_extra=_takes(Shocks))

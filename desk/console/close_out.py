@@ -5,7 +5,7 @@ from starlette.datastructures import FormData
 
 from activities.close_out import porting
 from activities.close_out.bidding import read_back
-from desk import close_out_views, risk_views
+from desk import member_views, risk_views
 from desk.console import member
 from desk.console.forms import upload_in
 from desk.console.record import download
@@ -67,7 +67,7 @@ async def review_bid(visit: ForMember, auction: str) -> Response:
         refusal = str(error)
 
     def facts(tx: Transaction) -> dict[str, object]:
-        return {"each": next(each for each in close_out_views.auctions_for(tx, firm) if each.auction == auction)}
+        return {"each": next(each for each in member_views.auctions_for(tx, firm) if each.auction == auction)}
 
     typed = {name: str(form.get(name, "")) for name in ("side", "amount", "percent")}
     shown = {"offer": offer, "words": words, "refusal": refusal, "typed": typed}
@@ -86,7 +86,7 @@ def _offered(tx: Transaction, visit: Visit, task: str) -> PortingOffer:
 async def accounts_on_offer(visit: SignedIn, task: str) -> Response:
     def facts(tx: Transaction) -> dict[str, object]:
         offer = _offered(tx, visit, task)
-        rows = close_out_views.offered_accounts(tx, task).group_by("account", "margin", "stays_behind").all()
+        rows = member_views.offered_accounts(tx, task).group_by("account", "margin", "stays_behind").all()
         case = tx.ledger.case(offer.case)
         return {
             "offer": offer,
@@ -104,5 +104,5 @@ async def accounts_on_offer(visit: SignedIn, task: str) -> Response:
 
 @router.get("/porting/{task}/accounts.csv")
 async def accounts_file(visit: SignedIn, task: str) -> Response:
-    content = await visit.read(lambda tx: close_out_views.accounts_csv(tx, _offered(tx, visit, task).task))
+    content = await visit.read(lambda tx: member_views.accounts_csv(tx, _offered(tx, visit, task).task))
     return download(visit, content, f"{task}-accounts.csv")

@@ -12,7 +12,7 @@ from activities.close_out.bidding import PlaceBid, unsigned_bid
 from activities.mechanisms.actions import Done
 from activities.tear_ups import terms_of
 from activities.upkeep.days import open_in_default
-from desk import close_out_views
+from desk import member_views
 from desk.console import passkeys
 from desk.console.forms import upload_in
 from desk.console.record import download
@@ -48,7 +48,7 @@ class Offer(Frozen):
 def invited(tx: Transaction, visit: Visit, auction: str) -> str:
     """The visitor's firm. An auction to which it is not invited does not exist for it."""
     member = visit.visitor.member or ""
-    if all(each.auction != auction for each in close_out_views.auctions_for(tx, member)):
+    if all(each.auction != auction for each in member_views.auctions_for(tx, member)):
         raise HTTPException(404)
     return member
 
@@ -113,8 +113,8 @@ async def _page(visit: Visit, refusal: str = "") -> Response:
             "positions": held.head(_POSITIONS_SHOWN).rows(named=True),
             "held": held.height,
             "contracts": tx.book.contracts,
-            "auctions": close_out_views.auctions_for(tx, member)[::-1],
-            "handovers": close_out_views.requests_to(tx, member),
+            "auctions": member_views.auctions_for(tx, member)[::-1],
+            "handovers": member_views.requests_to(tx, member),
             "tear_up": _tear_up(tx, member, held),
             "refusal": refusal,
         }
@@ -135,13 +135,13 @@ async def own_page(visit: ForMember) -> Response:
 
 @router.get("/auctions/{auction}/portfolio.csv")
 async def portfolio(visit: ForMember, auction: str) -> Response:
-    content = await visit.read(lambda tx: close_out_views.portfolio_csv(tx, auction, invited(tx, visit, auction)))
+    content = await visit.read(lambda tx: member_views.portfolio_csv(tx, auction, invited(tx, visit, auction)))
     return download(visit, content, f"{auction}-portfolio.csv")
 
 
 @router.get("/auctions/{auction}/bid.csv")
 async def bid_template(visit: ForMember, auction: str) -> Response:
-    content = await visit.read(lambda tx: close_out_views.bid_template(tx, auction, invited(tx, visit, auction)))
+    content = await visit.read(lambda tx: member_views.bid_template(tx, auction, invited(tx, visit, auction)))
     return download(visit, content, f"{auction}-bid.csv")
 
 
@@ -153,7 +153,7 @@ async def offer_in(visit: Visit, auction: str, form: FormData) -> Offer:
         return validated(Offer, typed, "The bid")
     if "ask" in typed:
         raise Refusal("Give an ask or a bid file, not both.")
-    filed = close_out_views.read_bid(file)
+    filed = member_views.read_bid(file)
     if (filed.auction, filed.member) != (auction, visit.visitor.member):
         raise Refusal(f"{file.name} is for another auction or member. Fill in the template of {auction}.")
     return Offer(ask=filed.ask, percent=filed.percent)

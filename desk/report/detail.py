@@ -23,8 +23,20 @@ def detail(tx: Transaction, journal: Sequence[Entry], bills: Sequence[Bill]) -> 
 
 def _money(tx: Transaction, bills: Sequence[Bill]) -> Named:
     cases = tx.ledger.defaults()
-    items = ((c.id, c.member, i.at.isoformat(), i.origin, i.cause, i.amount) for c in cases for i in c.items)
-    yield "losses", frame_of("case defaulter at origin cause $amount", items)
+    items = (
+        (c.id, c.member, i.at.isoformat(), i.origin, i.cause, i.amount, kind)
+        for c in cases
+        for kind, its in (("loss", c.items), ("move on a haircut day", c.moves), ("fee or fine", c.fees))
+        for i in its
+    )
+    yield "losses", frame_of("case defaulter at origin cause $amount kind", items)
+    parties = (
+        (c.id, c.member, rank, party.removeprefix("/"), amount)
+        for c in cases
+        for rank, tranche in c.borne.items()
+        for party, amount in tranche.bears.items()
+    )
+    yield "borne", frame_of("case defaulter layer party $amount", parties)
     trades = (
         (t.id, t.case, t.at.isoformat(), t.origin, t.what, t.counterparty, t.cost, t.state)
         for t in tx.all(Trade).values()

@@ -56,7 +56,8 @@ async def test_each_gate_is_stamped_and_an_authority_that_is_down_delays_nothing
             assert found["state"] == "warning"
             assert found["detail"].endswith("Nothing waits for it. Gates that have passed since the last stamp: 1.")
             assert "no new time stamp" in await asyncio.to_thread(run, "audit", "export", file)
-            assert len(run_json("audit", "verify", file, *root)["stamps"]["late"]) == 1
+            late = run("audit", "verify", file, *root, status=3)
+            assert late.startswith("Verified, but with LATE STAMPS") and "the gates that passed on line " in late
 
             tsa.answer = None
             await site.until(lambda tx: not unstamped_gates(tx))

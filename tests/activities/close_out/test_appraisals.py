@@ -1,6 +1,6 @@
 """What the proposer, the DMC and a bidder are shown before they commit."""
 
-from desk import close_out_views, risk_views
+from desk import member_views, risk_views
 from desk.report.page import report_html
 from tests.bench import CASE
 
@@ -74,7 +74,7 @@ def test_a_bid_with_the_wrong_sign_is_flagged_to_the_dmc_and_each_bidder_sees_on
     bench.carry_out({"method": "auction", "invite": ["BRVO", "CHRL", "DLTA"]})
     for member, ask in (("BRVO", 4_200_000), ("CHRL", -4_000_000), ("DLTA", 4_500_000)):
         bench.bid(member, ask)
-    (card,) = bench.read(lambda tx: close_out_views.auctions_for(tx, "CHRL"))
+    (card,) = bench.read(lambda tx: member_views.auctions_for(tx, "CHRL"))
     assert card.own_bid.startswith("We pay USD 4,000,000.00") and "4200000" not in card.model_dump_json()
     assert card.notional == 54_000_000_00 + 375_000_00 + 6_000_000_00 + 3_610_000_00
     bench.do("close-auction", auction="A-0001")

@@ -4,6 +4,7 @@ import pytest
 
 from activities.close_out import PlaceBid
 from desk import close_out_views as views
+from desk import member_views
 from playbook.model import Refusal
 from playbook.roster import Person
 from store.files.tables import Rows
@@ -58,7 +59,7 @@ def test_a_replaced_bid_loses_its_place_and_each_bidder_learns_only_its_own_outc
     told = {member: " ".join(n.text for n in sent if n.to == member) for member in ("BRVO", "DLTA")}
     assert "888,800.00" in told["BRVO"] and "1,333,200" not in told["BRVO"] and "3,333" not in told["BRVO"]
     assert "not accepted" in told["DLTA"] and "888,800" not in told["DLTA"] and "CHRL" not in told["DLTA"]
-    assert bench.read(lambda tx: views.auctions_for(tx, "DLTA"))[0].outcome == "Your bid was not accepted."
+    assert bench.read(lambda tx: member_views.auctions_for(tx, "DLTA"))[0].outcome == "Your bid was not accepted."
 
 
 def test_a_bidding_firm_is_kept_from_the_reserve_and_the_bids_and_a_firm_that_saw_them_cannot_bid(bench):
@@ -71,7 +72,9 @@ def test_a_bidding_firm_is_kept_from_the_reserve_and_the_bids_and_a_firm_that_sa
     bench.do("close-auction", auction="A-0001")
     gate = bench.gate()
     assert "dmc-BRVO" not in bench.read(lambda tx: [person.id for person in tx.electorate.awaited(gate)])
-    shown = bench.read(lambda tx: repr([views.auctions_for(tx, "BRVO"), views.progress(tx, CASE), tx.all(Notice)]))
+    shown = bench.read(
+        lambda tx: repr([member_views.auctions_for(tx, "BRVO"), views.progress(tx, CASE), tx.all(Notice)])
+    )
     assert "4444000" not in shown and "4,444" not in shown
     bench.decide(approve=False)
     assert (bench.states, bench.loss()) == (["failed"], 0)
@@ -86,12 +89,14 @@ def test_a_bidding_firm_is_kept_from_the_reserve_and_the_bids_and_a_firm_that_sa
 def test_each_lot_has_its_own_auction_and_only_an_unsold_one_gets_another_round(bench):
     lots = [{"name": "swaps", "symbols": [SWAP], "reserve": "500"}, {"name": "rest"}]
     bench.carry_out({"method": "auction", "lots": lots, "invite": ["BRVO"]})
-    files = bench.read(lambda tx: [make(tx, "A-0001", "BRVO") for make in (views.portfolio_csv, views.bid_template)])
+    files = bench.read(
+        lambda tx: [make(tx, "A-0001", "BRVO") for make in (member_views.portfolio_csv, member_views.bid_template)]
+    )
     assert [file.decode().replace('"', "").split()[1:] for file in files] == [
         [f"{SWAP},swap,1,40,90250"],
         ["A-0001,BRVO,100,"],
     ]
-    form = views.read_bid(Rows("bid", [{"auction": "A-0001", "member": "BRVO", "percent": "100", "ask": "501"}]))
+    form = member_views.read_bid(Rows("bid", [{"auction": "A-0001", "member": "BRVO", "percent": "100", "ask": "501"}]))
     assert form.ask == 501_00
     bench.bid("BRVO", 501)
     bench.bid("BRVO", -7000, auction="A-0002")

@@ -1,6 +1,6 @@
 import pytest
 
-from desk.close_out_views import requests_to
+from desk.member_views import requests_to
 from playbook import funds
 from playbook.model import Refusal
 from tests.bench import CASE

@@ -12,6 +12,7 @@ from activities.close_out import porting
 from activities.upkeep import accounts
 from activities.upkeep.days import EventCash
 from desk import close_out_views as views
+from desk import member_views
 from playbook.books import VARIATION
 from playbook.model import Refusal
 from playbook.money import plain
@@ -79,13 +80,15 @@ def test_each_account_is_offered_to_its_backup_side_by_side_and_a_deficit_stays(
     bench.decide()
     assert list(offers(bench)) == ["BRVO", "CHRL"]
     task = offers(bench)["BRVO"]
-    assert bench.read(lambda tx: views.accounts_csv(tx, task, "BRVO")).decode("utf-8-sig").replace('"', "").split() == [
+    assert bench.read(lambda tx: member_views.accounts_csv(tx, task, "BRVO")).decode("utf-8-sig").replace(
+        '"', ""
+    ).split() == [
         "account,account_margin,stays_behind,symbol,quantity",
         "C1,6000000.00,0.00,BTC-JUN27,-700",
         "C2,4000000.00,0.00,BTC-JUN27,300",
     ]
     with pytest.raises(Refusal, match="offers no customer accounts one by one to CHRL"):
-        bench.read(lambda tx: views.accounts_csv(tx, task, "CHRL"))
+        bench.read(lambda tx: member_views.accounts_csv(tx, task, "CHRL"))
     accept(bench, "CHRL")
     assert (bench.held("CHRL", "customer"), bench.fund("CHRL", "customer_margin")) == ({"BTC-JUN27": 200}, 17_000_000)
     accept(bench, "BRVO")
@@ -149,7 +152,8 @@ def test_the_seven_days_of_a_bankruptcy(bench):
     bench.carry_out(PORT)
     said = "must be ported by Tue 2027-03-16, the seventh calendar day after the order for relief (17 CFR 190.07)"
     assert (
-        said in bench.progress.bankruptcy and said in bench.read(lambda tx: views.requests_to(tx, "BRVO"))[0].bankruptcy
+        said in bench.progress.bankruptcy
+        and said in bench.read(lambda tx: member_views.requests_to(tx, "BRVO"))[0].bankruptcy
     )
     bench.wait(until="2027-03-17 00:00")
     assert "has passed" in bench.progress.bankruptcy
@@ -189,7 +193,9 @@ def test_after_any_porting_the_book_is_matched_and_every_cent_is_with_its_accoun
         for leg in (PORT, PORT | {"to": chance.choice(RECEIVERS)}):
             bench.carry_out(leg)
             for member, task in offers(bench).items():
-                names = bench.read(lambda tx, task=task: sorted(set(views.offered_accounts(tx, task)["account"])))
+                names = bench.read(
+                    lambda tx, task=task: sorted(set(member_views.offered_accounts(tx, task)["account"]))
+                )
                 if taken := [name for name in names if chance.random() < 0.7]:
                     accept(bench, member, only=taken)
             bench.wait(minutes=60)

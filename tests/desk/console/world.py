@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from activities.outside.client import Outside
 from activities.upkeep import roster
 from activities.upkeep.books import LoadBooks
-from desk.close_out_views import auctions_for
 from desk.console.app import create_app
+from desk.member_views import auctions_for
 from drills.simulator import Simulator
 from hosting.embedded import EmbeddedTemporal
 from hosting.installation import Installation
