@@ -9,13 +9,13 @@ from activities.mechanisms.steps import Step, Waiting, step
 from playbook import defaults
 from playbook.calendar import spoken
 from playbook.edition import Ground
-from playbook.gates import Gate, Proposal
+from playbook.gates import Proposal
 from playbook.grounds import GROUNDS as GROUNDS
 from playbook.members import ORIGINS
 from playbook.model import Record, Refusal
 from playbook.money import Funds, pretty
 from playbook.records import ByOrigin, Call, Case
-from playbook.roster import Person, roles_of
+from playbook.roster import Person, holders
 from store.topics import Topic
 from store.transaction import Transaction
 
@@ -64,9 +64,7 @@ class StandDown(Action):
         if case.status != "potential":
             raise Refusal(f"{case.id} is {case.status.replace('-', ' ')}. Only a potential default can be stood down.")
         tx.ledger.update(case.id, status="stood-down")
-        for gate in list(tx.all(Gate).values()):
-            if gate.case == case.id:
-                gates.withdraw(tx, gate, "the case was stood down")
+        gates.withdraw_all(tx, case.id, "the case was stood down")
         tx.note("default.stood-down", "3.4", case.id, f"Stood down: {self.reason}")
         return Done(message=f"{case.id} is stood down.", id=case.id)
 
@@ -100,8 +98,7 @@ class Unconvened(Record):
 
 
 def _convene(tx: Transaction, case: Case) -> bool:
-    roster = tx.all(Person)
-    if seated := [p for p in roster.values() if "dmc" in roles_of(p, roster) and p.firm != case.member]:
+    if seated := [person for person in holders("dmc", tx.all(Person)) if person.firm != case.member]:
         summary = f"The DMC is convened on the {case.status} default of {case.member}"
         tx.note("dmc.convened", "3.2", case.id, summary, seated=[person.id for person in seated])
         notices.tell(tx, case.id, "3.2", "dmc", seated, default=case, member=tx.ledger.member(case.member))

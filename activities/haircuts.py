@@ -16,11 +16,11 @@ from activities.upkeep.days import EventCash, MarkedFrom
 from playbook import calls, funds, haircuts
 from playbook.calendar import day_of
 from playbook.defaults import open_case_of
-from playbook.gates import Gate, Proposal
+from playbook.gates import Proposal
 from playbook.ledger import suspense
 from playbook.members import ORIGINS
 from playbook.model import Refusal
-from playbook.money import Funds, plain_shares, pretty, pro_rata
+from playbook.money import Amount, Funds, plain_shares, pretty, pro_rata
 from playbook.portfolios import Portfolio
 from playbook.records import Call, Cycle, Recovery, added
 from store.records import Day
@@ -46,8 +46,7 @@ def goes_back(tx: Transaction, number: str) -> bool:
     recovery = tx.get(Recovery, number)
     if not recovery.undecided or recovery.bankruptcy or balance(tx, number) >= 0:
         return False
-    its = (gate for gate in tx.all(Gate).values() if gate.case == number)
-    return not any(gate.name == "full-tear-up" and gate.approved for gate in its)
+    return not any(gate.name == "full-tear-up" and gate.approved for gate in gates.of_case(tx, number))
 
 
 @step
@@ -226,7 +225,7 @@ class Contribute(Action):
 
     verb = "contribute"
     member: str
-    amount: Annotated[Funds, Field(gt=0)]
+    amount: Amount
     reference: Text
     """The bank's own reference. The same one never counts twice."""
 

@@ -19,7 +19,7 @@ from playbook.ledger import Payout
 from playbook.model import Record, Refusal
 from playbook.money import Cents, Funds, plain_shares, pretty
 from playbook.portfolios import Portfolio
-from playbook.records import Shares, added
+from playbook.records import Shares, added, summed
 from playbook.repayments import REIMBURSEMENT
 from playbook.requests import PayOut
 from playbook.tasks import Task
@@ -235,10 +235,7 @@ def _payer(tx: Transaction, payment: Payment) -> str:
 
 
 def _waiting_for(tx: Transaction) -> dict[str, Cents]:
-    owed: Counter[str] = Counter()
-    for held in waiting(tx):
-        owed.update(held.amounts)
-    return dict(sorted(owed.items()))
+    return summed(held.amounts for held in waiting(tx))
 
 
 class ReconcilePayouts(Motion):

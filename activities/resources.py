@@ -1,6 +1,6 @@
 """The other resources and losses: the contribution, liquidity, the size of the fund, non-default losses."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
@@ -11,12 +11,10 @@ from playbook import calls
 from playbook.gates import Proposal
 from playbook.ledger import BANK, MARKET, account
 from playbook.model import Refusal
-from playbook.money import Cents, Funds, Money, plain, plain_shares, pretty, pro_rata
+from playbook.money import Amount, Cents, Funds, Money, plain, plain_shares, pretty, pro_rata
 from playbook.records import Period
 from playbook.waterfall import CLEARINGHOUSE, deposit_room
 from store.transaction import Transaction
-
-Amount = Annotated[Funds, Field(gt=0)]
 
 
 class AddToContribution(Motion):

@@ -14,7 +14,7 @@ from activities.upkeep import books
 from activities.upkeep.days import open_in_default
 from playbook import haircuts
 from playbook.calendar import Instant, spoken
-from playbook.gates import Gate, Proposal, Table
+from playbook.gates import Proposal, Table
 from playbook.model import Record, Refusal
 from playbook.positions import held_by, net_by_symbol
 from playbook.records import Recovery, TearUp
@@ -112,16 +112,18 @@ def tear_up_partially(tx: Transaction, step: Step) -> bool:
         return True
     in_default = tx.ledger.portfolios_in_default()
 
+    def lost_in(changes: pl.DataFrame) -> pl.DataFrame:
+        return changes.filter(~held_by(in_default)).with_columns(-pl.col("quantity"))
+
     def proposal() -> Proposal:
         changes = tear_up(_in_plan(tx), in_default, terms.offers, terms.symbols or None, kind == "partial")
-        lost = changes.filter(~held_by(in_default)).with_columns(-pl.col("quantity"))
         rest = "then pro rata against every account on the other side" if kind == "partial" else "and nobody else"
         offers = [(o.member, o.account, o.symbol, o.quantity, o.consent) for o in terms.offers]
         volunteers = gates.table("Volunteered", ("Member", "Account", "Symbol", ">Lots", "Customer's consent"), offers)
         return Proposal(
             title=f"Tear up what is open in default in {', '.join(terms.symbols) or 'every symbol'}",
             summary=f"At the last settlement prices: against volunteers first, {rest}.",
-            tables=(*volunteers, *_who_loses(lost)),
+            tables=(*volunteers, *_who_loses(lost_in(changes))),
             attachment=tx.snapshot(changes),
         )
 
@@ -129,8 +131,7 @@ def tear_up_partially(tx: Transaction, step: Step) -> bool:
     gate = gates.ask(tx, step, "partial-tear-up", proposal, basis=basis, topics=[Topic.LEDGER], basis_is_all=True)
     if not gate.approved:
         return False
-    changes = tx.frame(gate.proposal.attachment)
-    lost = changes.filter(~held_by(in_default)).with_columns(-pl.col("quantity"))
+    lost = lost_in(changes := tx.frame(gate.proposal.attachment))
     summary = f"{int(lost['quantity'].abs().sum()):,} lots are torn up"
     books.move_positions(tx, recovery.id, "3.10", "The tear-up is entered in the books", changes)
     _conclude(tx, recovery, TearUp(kind=kind, at=tx.now, lots=tx.snapshot(lost)), summary, lost)
@@ -202,7 +203,7 @@ def terminate_contracts(tx: Transaction, step: Step) -> None:
 @step
 def revise_tear_up(tx: Transaction, step: Step) -> None:
     """Have a rejected tear-up proposed anew, or given up."""
-    last = next((g for g in reversed(tx.all(Gate).values()) if g.case == step.case), None)
+    last = next(reversed(gates.of_case(tx, step.case)), None)
     if goes_back(tx, step.case):
         tasks.lapse(tx, tasks.opened_by(tx, step), "haircuts go to the deciding body anew")
     elif last and last.name.endswith("tear-up") and last.state != "withdrawn":
@@ -223,7 +224,7 @@ class ProposeTearUp(Action):
         recovery = running(tx)
         if unknown := sorted(set(self.symbols) - set(open_in_default(tx)["symbol"])):
             raise Refusal(f"Nothing is open in default in {', '.join(unknown)}.")
-        gates_here = (gate for gate in tx.all(Gate).values() if gate.case == recovery.id)
+        gates_here = gates.of_case(tx, recovery.id)
         if self.kind == "none" and not any(g.state == "rejected" and g.name.endswith("tear-up") for g in gates_here):
             raise Refusal("A tear-up can be given up only after the deciding body has rejected one (§3.10).")
         if self.kind in ("partial", "voluntary") and recovery.stage == "tear-up" and balance(tx, recovery.id) < 0:

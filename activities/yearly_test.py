@@ -9,7 +9,7 @@ from activities.mechanisms.actions import Action, Done, TableInput, Text
 from activities.mechanisms.steps import Step, step
 from playbook.calendar import day_of
 from playbook.model import Frozen, Record, Refusal
-from playbook.roster import Person, roles_of
+from playbook.roster import Person, holders
 from playbook.signatures import digest, parse_public_key
 from playbook.yearly_test import NO_MEMBERS, Figures, FollowUp
 from store import audit
@@ -194,9 +194,7 @@ class ReopenFinding(Action):
 
 def _plan_owners(tx: Transaction) -> list[Person]:
     """Risk management owns the plan (§4). With nobody enrolled for it, the operators hear."""
-    roster = tx.all(Person)
-    holders = ([p for p in roster.values() if role in roles_of(p, roster)] for role in ("cro", "operator"))
-    return next(filter(None, holders), [])
+    return holders("cro", tx.all(Person)) or holders("operator", tx.all(Person))
 
 
 @step

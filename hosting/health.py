@@ -12,11 +12,11 @@ from temporalio.api.taskqueue.v1 import TaskQueue
 from temporalio.api.workflowservice.v1 import DescribeTaskQueueRequest
 
 from activities import cftc_notice
+from activities.mechanisms.gates import still_open
 from activities.runtime.relay import UNREACHABLE
 from hosting.installation import Installation
 from hosting.resumption import has_taken
 from hosting.stuck import missed, stuck
-from playbook.gates import Gate
 from playbook.model import Refusal
 from playbook.records import Call, Case
 from playbook.tasks import Task
@@ -91,7 +91,7 @@ async def problems(installation: Installation) -> list[str]:
 
 
 def _figures(tx: Transaction) -> dict[str, float]:
-    gates = [gate for gate in tx.all(Gate).values() if gate.state == "open"]
+    gates = still_open(tx)
     tasks = [task for task in tx.all(Task).values() if task.is_open and not task.courtesy]
     unsent = [
         (tx.now - case.declared_at).total_seconds()

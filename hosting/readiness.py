@@ -25,7 +25,7 @@ from hosting.stuck import stuck
 from hosting.temporal import require_namespace
 from hosting.watch import LARGEST_SKEW
 from playbook.calendar import day_of, spoken
-from playbook.model import Frozen, Refusal
+from playbook.model import Frozen, Refusal, some_of
 from playbook.quorums import able_to_sign, can_be_met
 from playbook.roster import Person
 from playbook.yearly_test import NO_MEMBERS
@@ -206,7 +206,7 @@ def _particulars(tx: Transaction) -> Finding:
 def _notices(settings: Settings, tx: Transaction) -> Finding:
     staffed = {p.firm for p in tx.all(Person).values() if p.email and "member" in p.roles and not p.revoked}
     unreached = [m.id for m in tx.ledger.members.values() if not (settings.smtp_url and (m.email or m.id in staffed))]
-    some = ", ".join(unreached[:8]) + (f" and {len(unreached) - 8} more" if unreached[8:] else "")
+    some = some_of(unreached, 8)
     if not unreached:
         return _found("notices", "No member lacks a mail address")
     if settings.webhook_reaches_members:

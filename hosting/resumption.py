@@ -15,7 +15,6 @@ from playbook.products.happenings import Watch
 from playbook.tasks import Task
 from store import schema
 from store.backup import RESTORED
-from store.journal import Entry
 from store.records import Marking, Moved
 from store.topics import Topic
 from store.transaction import Transaction
@@ -60,9 +59,7 @@ def unfinished(tx: Transaction) -> list[str]:
 
 
 def _restored_at(tx: Transaction) -> datetime | None:
-    journal = schema.journal.c
-    line = tx.connection.scalar(sa.select(journal.line).where(journal.event == RESTORED).order_by(journal.seq.desc()))
-    return Entry.model_validate_json(line).wall_time if line else None
+    return next((entry.wall_time for entry in reversed(tx.entries(RESTORED))), None)
 
 
 async def described(installation: Installation, workflow: str) -> WorkflowExecutionDescription | None:

@@ -15,7 +15,6 @@ from temporalio.client import (
 )
 
 from hosting.installation import Installation
-from playbook.calendar import CHICAGO
 
 SCHEDULE = "yearly-test"
 _NINE = (ScheduleRange(9),)
@@ -29,10 +28,9 @@ WHEN = ScheduleSpec(
             comment="Mondays in November and December",
         ),
     ],
-    time_zone_name=CHICAGO.key,
 )
 FINDINGS = "findings-due"
-DAILY = ScheduleSpec(calendars=[ScheduleCalendarSpec(hour=_NINE)], time_zone_name=CHICAGO.key)
+DAILY = ScheduleSpec(calendars=[ScheduleCalendarSpec(hour=_NINE)])
 
 
 async def ensure_schedule(installation: Installation) -> None:

@@ -2,28 +2,20 @@
 
 import re
 from typing import Annotated
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, StringConstraints
+from pydantic import StringConstraints
 
-from playbook.model import Frozen, Refusal
-from playbook.zone import zone
+from playbook.model import Frozen
+from playbook.zone import ZoneName, zone
 
 _MASKED = re.compile(r"(?:[*•.…]+|x+)[- ]?([0-9]{4,})\)?$")
-
-
-def _zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise Refusal(f'"{name[:70]}" is not a time zone. Write it like America/New_York.') from None
-    return name
 
 
 class Bank(Frozen):
     accounts: tuple[Annotated[str, StringConstraints(pattern=r"[^\W_0]")], ...] = ()
     """Those to which calls are paid, in each form in which statements name them. With none, any will do."""
-    time_zone: Annotated[str, AfterValidator(_zone)] | None = None
+    time_zone: ZoneName | None = None
     """Of the times in a statement that carry none. Left out, the clearinghouse's."""
 
     @property

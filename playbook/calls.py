@@ -3,16 +3,14 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import Literal
 
 from playbook.calendar import Calendar
 from playbook.ledger import BANK, MARKET, Ledger, account, suspense
 from playbook.money import Cents
 from playbook.portfolios import Portfolio
-from playbook.records import Call
+from playbook.records import Call, CallKind
 
-Kind = Literal["assessment", "restoration", "pay", "guarantee", "correction"]
-"""A correction calls back what was paid out on an entry that is undone."""
+Kind = CallKind
 
 
 def due_at(calendar: Calendar, kind: Kind, notice: datetime) -> datetime:
@@ -42,7 +40,7 @@ def levy(ledger: Ledger, case: str, kind: Kind, amounts: Mapping[str, Cents]) ->
     return made
 
 
-def _lacking(ledger: Ledger, members: Iterable[str]) -> dict[str, Cents]:
+def lacking(ledger: Ledger, members: Iterable[str]) -> dict[str, Cents]:
     """What each deposit lacks of its requirement, less restorations that are called already and unpaid."""
     called: Counter[str] = Counter()
     for call in ledger.calls.values():
@@ -53,17 +51,17 @@ def _lacking(ledger: Ledger, members: Iterable[str]) -> dict[str, Cents]:
 
 def call_restorations(ledger: Ledger, case: str, members: Iterable[str]) -> None:
     """Call each deposit back up to its requirement (§3.7)."""
-    levy(ledger, case, "restoration", {m: amount for m, amount in _lacking(ledger, members).items() if amount > 0})
+    levy(ledger, case, "restoration", {m: amount for m, amount in lacking(ledger, members).items() if amount > 0})
 
 
 def drop_needless_restorations(ledger: Ledger) -> None:
     """No restoration is more than the deposit lacks. The latest calls go first."""
     running = [call for call in ledger.calls.values() if call.kind == "restoration" and call.outstanding]
-    lacking = _lacking(ledger, {call.member for call in running})
+    uncalled = lacking(ledger, {call.member for call in running})
     for call in reversed(running):
-        if (cut := min(call.outstanding, -lacking[call.member])) > 0:
+        if (cut := min(call.outstanding, -uncalled[call.member])) > 0:
             ledger.calls[call.id] = call.but(waived=call.waived + cut)
-            lacking[call.member] += cut
+            uncalled[call.member] += cut
 
 
 def follow_requirements(ledger: Ledger, case: str, members: Collection[str]) -> None:

@@ -7,7 +7,7 @@ from playbook import calls, debts
 from playbook.ledger import OWED, WITHHELD, Ledger, account, suspense
 from playbook.money import Cents, pro_rata
 from playbook.portfolios import Portfolio
-from playbook.records import Case, Payable, added
+from playbook.records import Case, Payable, added, summed
 from playbook.waterfall import CLEARINGHOUSE
 
 COLLECTS = "Collects"
@@ -15,11 +15,7 @@ COLLECTS = "Collects"
 
 def owed(ledger: Ledger, reason: str = "", case: str = "") -> dict[str, Cents]:
     """What is not paid out yet, by portfolio."""
-    sums: dict[str, Cents] = {}
-    for each in ledger.payables.values():
-        if reason in ("", each.reason) and case in ("", each.case):
-            sums = added(sums, each.amounts)
-    return sums
+    return summed(p.amounts for p in ledger.payables.values() if reason in ("", p.reason) and case in ("", p.case))
 
 
 def owed_to_cycles(case: Case) -> Cents:

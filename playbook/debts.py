@@ -68,8 +68,7 @@ def credit(case: Case) -> Cents:
 
 
 def borne_by_others(case: Case) -> Cents:
-    layers = sum(sum(case.bears(layer).values()) for layer in SHARED_LAYERS)
-    return layers + sum(max(stake, 0) for stake in case.bears("recovery").values())
+    return case.borne_by(*SHARED_LAYERS) + sum(max(stake, 0) for stake in case.bears("recovery").values())
 
 
 def _to_meet(case: Case) -> ByOrigin:
@@ -107,8 +106,8 @@ def is_spent(ledger: Ledger, case: Case, origin: Origin) -> bool:
 def owed(case: Case) -> dict[str, Cents]:
     """The debt and the fees, as last confirmed. A gain that a recovery holds comes off them."""
     parts = {
-        "Borne by the clearinghouse and other members": sum(sum(case.bears(k).values()) for k in SHARED_LAYERS),
-        "Uncovered, or met by haircuts": sum(case.bears("recovery").values()),
+        "Borne by the clearinghouse and other members": case.borne_by(*SHARED_LAYERS),
+        "Uncovered, or met by haircuts": case.borne_by("recovery"),
         "Fees and fines": sum(fee.amount for fee in case.fees) - case.fees_taken,
     }
     return {part: amount for part, amount in parts.items() if amount} if sum(parts.values()) > 0 else {}

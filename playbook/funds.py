@@ -1,12 +1,10 @@
 """The waterfall run on the ledger: who bears a default is brought into line with its debt (§3.6 to §3.8)."""
 
-from collections import Counter
-
 from playbook import calls, cash, debts, repayments
 from playbook.edition import Layer
 from playbook.ledger import BANK, FEES, Ledger, account, suspense
 from playbook.money import Cents
-from playbook.records import Case, Recovery, added
+from playbook.records import Case, Recovery, added, summed
 from playbook.waterfall import CLEARINGHOUSE, Draws, assessment_room, deposit_room, meet_from_shared, total
 
 ROUNDS = 50
@@ -17,9 +15,7 @@ def room(ledger: Ledger, case: Case) -> Draws:
     """What each shared layer can still give, in the waterfall's order. Limits apply to what is borne now."""
     edition, period = ledger.edition(case), ledger.periods[case.period]
     in_period = [each for each in ledger.cases.values() if each.period == case.period]
-    assessed: Counter[str] = Counter()
-    for each in in_period:
-        assessed.update(each.bears("assessments"))
+    assessed = summed(each.bears("assessments") for each in in_period)
     survivors = {m: member for m, member in ledger.survivors().items() if m in case.requirements}
     rooms: Draws = {}
     for layer in edition.layers.shared:
@@ -35,7 +31,7 @@ def room(ledger: Ledger, case: Case) -> Draws:
                     case.requirements[m],
                     period.requirements.get(m, case.requirements[m]),
                     drawn.get(m, 0),
-                    assessed[m],
+                    assessed.get(m, 0),
                 )
                 for m, member in survivors.items()
                 if not member.insolvent and not ledger.terminated
@@ -43,7 +39,7 @@ def room(ledger: Ledger, case: Case) -> Draws:
         else:
             left = ledger.fund(CLEARINGHOUSE, layer)
             if layer == "contribution" and period.contribution_limit is not None:
-                used = sum(each.bears(layer).get(CLEARINGHOUSE, 0) for each in in_period)
+                used = sum(each.borne_by(layer) for each in in_period)
                 left = min(left, max(period.contribution_limit - used, 0))
             if layer == "surplus" and case.surplus_refused:
                 left = min(left, case.surplus_approved - drawn.get(CLEARINGHOUSE, 0))
@@ -158,7 +154,7 @@ def _draw(ledger: Ledger, number: str, rise: Cents) -> None:
         rise -= _call_on(ledger, number, recovery.id, max(min(rise, waiting), 0))
     case = ledger.cases[number]
     draws = meet_from_shared(rise, room(ledger, case), case.requirements)
-    surplus = sum(draws.get("surplus", {}).values()) + sum(case.bears("surplus").values())
+    surplus = sum(draws.get("surplus", {}).values()) + case.borne_by("surplus")
     if wanted := max(surplus - case.surplus_approved, 0):
         layers = list(draws)
         draws = {layer: draws[layer] for layer in layers[: layers.index("surplus")]}

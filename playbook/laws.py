@@ -1,9 +1,8 @@
 """The ledger's laws, checked where they are stored as well as where they are made. docs/plan.md has them in words."""
 
-from collections import Counter
 from collections.abc import Iterator
 
-from playbook import debts
+from playbook import calls, debts
 from playbook.ledger import Ledger
 from playbook.portfolios import Portfolio
 from playbook.records import SHARED_LAYERS, Case
@@ -26,16 +25,14 @@ def breaches(ledger: Ledger) -> Iterator[str]:
     )
     for portfolio in {Portfolio(case.member).key for case in failed} & {each.portfolio for each in ledger.payouts}:
         yield f"{portfolio} is paid while it is in default, or in doubt"
-    called: Counter[str] = Counter()
-    for call in ledger.calls.values():
-        called[call.member] += call.outstanding if call.kind == "restoration" else 0
-    for member, amount in (+called).items():
-        if amount > ledger.members[member].gf_requirement - ledger.fund(member, "gf_deposit"):
+    called = {call.member for call in ledger.calls.values() if call.kind == "restoration" and call.outstanding}
+    for member, uncalled in calls.lacking(ledger, sorted(called)).items():
+        if uncalled < 0:
             yield f"{member} is called to restore more than its deposit lacks"
 
 
 def _of_default(ledger: Ledger, case: Case) -> Iterator[str]:
-    loss, own = debts.whole_loss(case), sum(sum(case.bears(fund).values()) for fund in debts.FUNDS)
+    loss, own = debts.whole_loss(case), case.borne_by(*debts.FUNDS)
     others = debts.borne_by_others(case) - debts.credit(case)
     if loss.total + case.fees_taken + case.gains.total + case.cycle_gains != own + others:
         yield "what is borne does not add up to the debt"
@@ -45,7 +42,7 @@ def _of_default(ledger: Ledger, case: Case) -> Iterator[str]:
             yield "others bear its loss while its house money is held, or has paid fees"
     if any(amount < 0 for layer in SHARED_LAYERS for amount in case.bears(layer).values()):
         yield "somebody is repaid more than it bore"
-    if sum(case.bears("customer_margin").values()) > max(loss.customer + case.gains.customer, 0):
+    if case.borne_by("customer_margin") > max(loss.customer + case.gains.customer, 0):
         yield "customers' money meets more than the customers' loss"
     if any(amount > case.requirements[member] for member, amount in case.bears("survivors_gf").items()):
         yield "a member bears more of survivors_gf than its limit"

@@ -1,5 +1,6 @@
 """What every record and every refusal has in common."""
 
+from collections.abc import Collection
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
@@ -7,6 +8,11 @@ from pydantic import BaseModel, ConfigDict
 
 class Refusal(ValueError):
     """A mistake in what someone asked for. The message says what is wrong, where, and what to do."""
+
+
+def some_of(names: Collection[str], most: int = 5, between: str = ", ") -> str:
+    """For a message: the first few, and a count of the rest."""
+    return between.join(list(names)[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 class Frozen(BaseModel):

@@ -70,6 +70,8 @@ Money = Annotated[int, BeforeValidator(_read), _AS_TEXT, _SCHEMA]
 """Cents in Python; text in currency units in every file and message."""
 Funds = Annotated[int, BeforeValidator(_not_negative), _AS_TEXT, _SCHEMA]
 """Money that cannot be negative."""
+Amount = Annotated[Funds, Field(gt=0)]
+"""Money above zero."""
 Price = Annotated[Decimal, Field(allow_inf_nan=False, max_digits=20, decimal_places=8)]
 
 

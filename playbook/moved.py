@@ -31,6 +31,7 @@ MOVED = {
     "activities.runner": "activities.runtime.runner",
     "activities.steps": "activities.mechanisms.steps",
     "activities.tasks": "activities.mechanisms.tasks",
+    "activities.upkeep.books": "activities.upkeep.rules",
     "activities.yearly_record": "activities.drill.yearly_record",
     "activities.yearly_test": "activities.drill.sign_off",
     "desk.report.bills": "store.bills",

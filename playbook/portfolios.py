@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple, Self, cast, get_args
 
-from playbook.members import Origin
+from playbook.members import ORIGINS, Origin
 from playbook.model import Refusal
 
 Purse = Literal[Origin, "guarantor", "estate", "voluntary"]
@@ -30,3 +30,8 @@ class Portfolio(NamedTuple):
 
     def __str__(self) -> str:
         return self.key
+
+
+def both_of(*members: str) -> tuple[Pair, ...]:
+    """The house and the customer portfolio of each."""
+    return tuple((member, origin) for member in members for origin in ORIGINS)

@@ -8,7 +8,7 @@ from playbook.edition import SharedLayer
 from playbook.ledger import ROUNDING, Ledger, account, suspense
 from playbook.money import Cents, pro_rata
 from playbook.portfolios import Portfolio
-from playbook.records import Case, added
+from playbook.records import Case, added, summed
 from playbook.waterfall import CLEARINGHOUSE
 
 REIMBURSEMENT = "Reimbursement"
@@ -46,11 +46,7 @@ def standing(ledger: Ledger, recovery: str) -> Cents:
 
 def cuts(ledger: Ledger) -> dict[str, Cents]:
     """The same for all recoveries, by portfolio."""
-    sums: Counter[str] = Counter()
-    for recovery in ledger.recoveries.values():
-        for tranche in recovery.tranches:
-            sums.update(tranche)
-    return sums
+    return summed(tranche for recovery in ledger.recoveries.values() for tranche in recovery.tranches)
 
 
 def _repay_recovery(ledger: Ledger, number: str, recovery: str, amount: Cents, revised: bool) -> None:
@@ -157,7 +153,7 @@ def hand_back(ledger: Ledger, number: str) -> None:
     for layers in (OF_MEMBERS, OF_CLEARINGHOUSE):
         for case in latest_first:
             for layer in layers:
-                amount = min(left(), sum(ledger.cases[case].bears(layer).values()))
+                amount = min(left(), ledger.cases[case].borne_by(layer))
                 ledger.post(here, suspense(case), amount)
                 ledger.shift(case, "recovery", {number: amount}, {})
                 before = ledger.cases[case].repaid.get(layer, {}) if amount else {}

@@ -60,6 +60,11 @@ def roles_of(person: Person, roster: Mapping[str, Person]) -> tuple[Role, ...]:
     return () if person.revoked else tuple(dict.fromkeys(person.roles + (principal.roles if principal else ())))
 
 
+def holders(role: Role, roster: Mapping[str, Person]) -> list[Person]:
+    """Who can act in a role now, deputies included."""
+    return [person for person in roster.values() if role in roles_of(person, roster)]
+
+
 def signer(person_id: str, key: str, via: str, roster: Mapping[str, Person], console_key: str) -> Person:
     """The person behind a signature, if the roster trusts its key for them."""
     person = roster.get(person_id)

@@ -23,7 +23,7 @@ def named(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise Refusal(f'"{name[:60]}" is no time zone. Write its IANA name, like Europe/Stockholm.') from None
+        raise Refusal(f'"{name[:60]}" is not a time zone. Write its IANA name, like Europe/Stockholm.') from None
 
 
 ZoneName = Annotated[str, AfterValidator(lambda name: named(name).key)]

@@ -120,7 +120,7 @@ class Burden:
 
 def burden_of(ledger: Ledger, bills: Sequence[Bill], journal: Sequence[Entry] = ()) -> Burden:
     cases = ledger.defaults()
-    own = sum(sum(case.bears(fund).values()) for case in cases for fund in debts.FUNDS)
+    own = sum(case.borne_by(*debts.FUNDS) for case in cases)
     losses = sum(debts.whole_loss(case).total + case.gains.total for case in cases)
     return Burden(
         loss=losses + sum(bill.non_default - bill.defaulted for bill in bills),

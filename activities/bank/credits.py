@@ -74,7 +74,7 @@ def _first(tx: Transaction, credit: Sighting, like: Found) -> Recorded:
         text=credit.text,
         bank_references=credit.references or ((credit.id,) if key != credit.id and credit.trace.references else ()),
         state="unmatched",
-        currency=credit.currency if credit.currency and credit.currency != tx.book.currency else "",
+        currency=_foreign(tx, credit),
         trace=credit.trace,
     )
     if like.likeness is Likeness.NAMESAKE or (like.likeness and _could_be_copied(known[like.id], credit)):
@@ -82,6 +82,10 @@ def _first(tx: Transaction, credit: Sighting, like: Found) -> Recorded:
         other = f"{like.id} ({receipts.described(tx, known[like.id])})"
         payment = payment.but(copies=f"It {how} of {other}. Match it only if it is other money.")
     return Recorded(tx.put(_with_doubts(tx, payment, credit)).id, "new", like.likeness)
+
+
+def _foreign(tx: Transaction, credit: Sighting) -> str:
+    return credit.currency if credit.currency and credit.currency != tx.book.currency else ""
 
 
 def _could_be_copied(old: Payment, credit: Sighting) -> bool:
@@ -100,11 +104,9 @@ def _again(tx: Transaction, credit: Sighting, like: Found) -> Recorded:
     by_row = like.likeness is Likeness.SAME_ROW
     if was.state == "unmatched" and was.doubts and not was.taken_back and (by_row or not credit.doubts):
         if by_row:
-            foreign = credit.currency if credit.currency and credit.currency != tx.book.currency else ""
-            payment = payment.but(amount=credit.trace.amount, currency=foreign, text=credit.text, trace=credit.trace)
-            payment = payment.but(bank_references=credit.references)
-        elif credit.currency and credit.currency != tx.book.currency:
-            payment = payment.but(currency=credit.currency)
+            payment = payment.but(amount=credit.trace.amount, text=credit.text, trace=credit.trace)
+            payment = payment.but(bank_references=credit.references, currency="")
+        payment = payment.but(currency=_foreign(tx, credit) or payment.currency)
         value_time = _value_time(tx, credit)
         if not credit.trace.time and (not credit.value_date or day_of(was.value_time) == credit.value_date):
             value_time = min(value_time, was.value_time)

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from activities.bank.credits import Sighting, record, settle
 from activities.bank.identity import trace_of_credit
-from activities.bank.statements import Understanding, read_for, take_statement
+from activities.bank.statements import read_for, take_statement
+from activities.bank.understanding import Understanding
 from activities.calls import is_running
 from activities.mechanisms.actions import Action, Done, TableInput
 from playbook.gates import Table

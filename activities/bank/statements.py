@@ -1,4 +1,4 @@
-"""Taking in a bank statement, and telling what became of each of its lines."""
+"""Taking in a bank statement: its credits, and the debits that may take one back."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,83 +9,13 @@ from activities.bank import credits, identity
 from activities.bank.credits import Recorded, Sighting
 from activities.bank.identity import Likeness
 from activities.bank.matching import likely_calls
-from activities.mechanisms import gates
-from playbook.calendar import Instant, spoken
-from playbook.gates import Table
-from playbook.model import Frozen
-from playbook.money import Money, pretty
+from activities.bank.understanding import Line, Understanding, line_of, told
 from store.bank import Debit, Layout, Trace
 from store.files.bank.entries import Entry, Reading
-from store.files.bank.references import identifies
 from store.files.bank.words import FEE
 from store.files.sources import Upload
 from store.records import Payment
 from store.transaction import Transaction
-
-Outcome = Literal["matched", "held", "taken back", "seen before", "credit", "debit", "left out"]
-
-
-class Line(Frozen):
-    place: str
-    outcome: Outcome
-    why: str = ""
-    amount: Money | None = None
-    currency: str | None = None
-    value_date: str = ""
-    value_time: Instant | None = None
-    account: str = ""
-    bank_reference: str = ""
-    text: str = ""
-    call: str = ""
-    """The one that it pays, or else the likely one."""
-    payment: str = ""
-
-
-class ColumnShown(Frozen):
-    header: str
-    meaning: str
-    unknown_values: tuple[str, ...]
-
-
-class Understanding(Frozen):
-    """How a statement was read, and what importing it does."""
-
-    file: str
-    format: str
-    layout: str
-    message: str
-    is_tried: bool = True
-    """Whether it was set against an installation's calls and payments."""
-    remarks: tuple[str, ...]
-    columns: tuple[ColumnShown, ...]
-    lines: tuple[Line, ...]
-
-    def tables(self, most: int | None = None) -> tuple[Table, ...]:
-        def shown(*outcomes: Outcome) -> list[Line]:
-            return [line for line in self.lines if line.outcome in outcomes]
-
-        def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> tuple[Table, ...]:
-            cut = f": the first {most:,} of {len(rows):,}" if most and len(rows) > most else ""
-            return gates.table(title + cut, columns, rows[:most])
-
-        facts = ("Where", ">Amount", "Value time", "Text")
-        held = [(*_facts(each), each.call, each.why) for each in shown("held", "taken back")]
-        others = [(*_facts(each), each.why) for each in shown("debit", "left out")]
-        columns = [(c.header, c.meaning, ", ".join(v or "(empty)" for v in c.unknown_values[:8])) for c in self.columns]
-        return (
-            *table("Held for a person", (*facts, "Likely call", "Why"), held),
-            *table("Matched", (*facts, "Call"), [(*_facts(each), each.call) for each in shown("matched")]),
-            *table("Booked credits", (*facts, "Names"), [(*_facts(each), each.call) for each in shown("credit")]),
-            *table("Seen before", (*facts, "As"), [(*_facts(each), each.why) for each in shown("seen before")]),
-            *table("Left out", (*facts, "Why"), others),
-            *table("Columns", ("Header", "Read as", "Values not known"), columns),
-            *table("The file", ("How it was read",), [(each,) for each in self.remarks]),
-        )
-
-
-def _facts(line: Line) -> tuple[str, ...]:
-    amount = "" if line.amount is None else f"{line.currency or ''} {pretty(line.amount)}".strip()
-    return line.place, amount, spoken(line.value_time) if line.value_time else line.value_date, line.text[:200]
 
 
 def read_for(tx: Transaction, source: Path | Upload) -> Reading:
@@ -113,7 +43,7 @@ def take_statement(tx: Transaction, name: str, reading: Reading) -> Understandin
     likely = likely_calls(tx, (tx.get(Payment, each.payment) for each in recorded))
     lines = []
     for entry in reading.entries:
-        line = _line(entry)
+        line = line_of(entry)
         if own := its.get(id(entry)):
             line = _as_recorded(
                 tx.get(Payment, own.payment),
@@ -124,18 +54,9 @@ def take_statement(tx: Transaction, name: str, reading: Reading) -> Understandin
         elif (debit := debits.get(id(entry))) and (took := tx.get(Debit, debit).took):
             line = line.but(why=f"{line.why} It takes back {took}.")
         lines.append(line)
-    remarks = _remarks(reading)
-    if tx.realm.policy.bank.accounts and not all(entry.account for entry in reading.entries):
-        remarks.append("It names no account. Check that it is of the one to which calls are paid.")
-    return _understanding(name, reading, " ".join([counts, *alerts]), remarks, lines)
-
-
-def as_read(name: str, reading: Reading) -> Understanding:
-    """With no installation, and so no calls, to set it against."""
-    lines = [_line(entry) for entry in reading.entries]
-    counts = Counter(line.outcome for line in lines)
-    message = f"Booked credits: {counts['credit']}. Held: {counts['held']}. No installation was found to match them in."
-    return _understanding(name, reading, message, _remarks(reading), lines).but(is_tried=False)
+    unnamed = tx.realm.policy.bank.accounts and not all(entry.account for entry in reading.entries)
+    remarks = ["It names no account. Check that it is of the one to which calls are paid."] if unnamed else []
+    return told(name, reading, " ".join([counts, *alerts]), lines, *remarks)
 
 
 def _is_credit(entry: Entry) -> bool:
@@ -169,7 +90,7 @@ def _correct_held_rows(tx: Transaction, others: Sequence[tuple[str, Entry, Trace
     by_row = {key: each for each in held for key in identity.trace_of(each).keys if key.startswith("row:")}
     for _, entry, trace in others:
         if payment := next((by_row[key] for key in trace.keys if key in by_row), None):
-            why = _line(entry).why
+            why = line_of(entry).why
             if entry.status == "pending" and entry.amount > 0:
                 tx.put(payment.but(doubts=(why,), why_unmatched=why))
             else:
@@ -229,29 +150,6 @@ def _record_debits(
     return ids
 
 
-def _line(entry: Entry) -> Line:
-    doubts = entry.doubts or (() if entry.value_date else (credits.NO_DATE,))
-    outcome: Outcome = "held" if doubts else "credit"
-    why = " ".join(doubts)
-    if entry.status != "booked":
-        outcome, why = "left out", f"It is {entry.status}."
-    elif entry.amount < 0:
-        outcome, why = "debit", "It is a reversal or a return." if entry.reversal else "It is a debit."
-    return Line(
-        place=entry.place,
-        outcome=outcome,
-        why=why,
-        amount=entry.amount,
-        currency=entry.currency,
-        value_date=str(entry.value_date or ""),
-        value_time=entry.value_time,
-        account=entry.account,
-        bank_reference=entry.bank_reference if identifies(entry.bank_reference) else "",
-        text=" ".join(filter(None, (entry.reference, entry.payer))),
-        call=" ".join(entry.calls),
-    )
-
-
 def _as_recorded(payment: Payment, line: Line, was_waiting: bool, likely: str) -> Line:
     line = line.but(payment=payment.id, call=payment.call or likely, why=payment.why_unmatched)
     if payment.state == "unmatched":
@@ -261,26 +159,3 @@ def _as_recorded(payment: Payment, line: Line, was_waiting: bool, likely: str) -
             outcome="seen before", why=f"{payment.id}, {payment.state} {payment.call or payment.case}".strip()
         )
     return line.but(outcome="matched")
-
-
-def _remarks(reading: Reading) -> list[str]:
-    layout = f", by the layout given for {reading.layout}" if reading.layout else ""
-    remarks = [f"As {reading.format}{layout}."]
-    if accounts := sorted({entry.account for entry in reading.entries} - {""}):
-        remarks.append(f"Account{'s' * (len(accounts) > 1)}: {', '.join(accounts)}.")
-    remarks += reading.checks or ["It gives no balances or control totals to check."]
-    if any(column.unknown_values for column in reading.columns):
-        remarks.append("Describe the bank's layout, to say once what the unknown columns and values mean.")
-    return remarks
-
-
-def _understanding(name: str, reading: Reading, message: str, remarks: list[str], lines: list[Line]) -> Understanding:
-    return Understanding(
-        file=name,
-        format=reading.format,
-        layout=reading.layout,
-        message=message,
-        remarks=tuple(remarks),
-        columns=tuple(ColumnShown(**column._asdict()) for column in reading.columns),
-        lines=(*lines, *(Line(place=place, outcome="left out", why=why) for place, why in reading.left_out)),
-    )

@@ -13,9 +13,10 @@ from playbook.close_out.legs import Defer, Hedge, SellCollateral
 from playbook.filings import Trigger, next_close
 from playbook.grounds import GROUNDS
 from playbook.ledger import account
-from playbook.members import ORIGINS, Member
+from playbook.members import Member
 from playbook.model import Record
 from playbook.money import Cents, Money, cents
+from playbook.portfolios import both_of
 from playbook.records import Case, Recovery
 from playbook.waterfall import CLEARINGHOUSE
 from store.journal import Entry
@@ -80,7 +81,7 @@ def _of_entry(tx: Transaction, entry: Entry) -> None:
 
 def _determined(tx: Transaction, trigger: Trigger, case: Case, measures: object) -> None:
     """The report gives the time at which the member was contacted, so the member is told now."""
-    held = tx.held_by(tuple((case.member, origin) for origin in ORIGINS))
+    held = tx.held_by(both_of(case.member))
     gross = held.group_by("origin", "symbol").agg(pl.col("quantity").abs().sum()).sort("origin", "symbol").rows()
     facts = {"measures": measures, "gross": gross, "ground": GROUNDS[case.ground], "default": case}
     if set_off(tx, trigger, case.id, case.member, **facts):

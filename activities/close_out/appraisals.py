@@ -18,13 +18,13 @@ from playbook.close_out.bids import Auction
 from playbook.close_out.black76 import METHOD
 from playbook.close_out.legs import Offset, Port
 from playbook.close_out.plan import Plan
-from playbook.close_out.porting import some_of
 from playbook.close_out.risk import Direction, Sensitivity, lots_in
 from playbook.close_out.trades import QUANTITY, Contracts
 from playbook.gates import Table
 from playbook.members import ORIGINS
-from playbook.model import Refusal
+from playbook.model import Refusal, some_of
 from playbook.money import Cents, pretty
+from playbook.portfolios import both_of
 from playbook.records import Case
 from store.transaction import Transaction
 
@@ -41,7 +41,7 @@ class Appraisal(NamedTuple):
 
 def of_plan(tx: Transaction, case: Case, plan: Plan, first: int = 1) -> Appraisal:
     """`first` is the number of the plan's first leg."""
-    held, contracts = tx.held_by(tuple((case.member, origin) for origin in ORIGINS)), tx.book.contracts
+    held, contracts = tx.held_by(both_of(case.member)), tx.book.contracts
     gone: set[str] = set()
 
     def by_rows(leg: Port | Offset) -> Outlook:

@@ -4,7 +4,7 @@ from playbook.close_out.bids import Auction
 from playbook.close_out.legs import Sell
 from playbook.gates import Gate
 from playbook.model import Refusal
-from playbook.roster import Person, roles_of
+from playbook.roster import Person, holders
 from store.transaction import Transaction
 
 
@@ -14,8 +14,8 @@ def auctions_of(tx: Transaction, case: str, leg: int | None = None) -> list[Auct
 
 def qualified(tx: Transaction, case: str) -> list[str]:
     """Solvent FCMs that are not in default, less any firm whose seat on the DMC showed it this default's bids."""
-    ours, roster = {each.id for each in auctions_of(tx, case)}, tx.all(Person)
-    seated = {person.firm for person in roster.values() if "dmc" in roles_of(person, roster)}
+    ours = {each.id for each in auctions_of(tx, case)}
+    seated = {person.firm for person in holders("dmc", tx.all(Person))}
     informed = {firm for gate in tx.all(Gate).values() if gate.case in ours for firm in seated - set(gate.recused)}
     return [m.id for m in tx.ledger.survivors().values() if not m.insolvent and m.id not in informed]
 

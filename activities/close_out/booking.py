@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import polars as pl
 
@@ -20,7 +19,7 @@ from playbook.portfolios import Portfolio
 from playbook.positions import margined, net_by_symbol
 from playbook.products.terms import terms_for
 from playbook.products.venue_rules import check_taker, swap_notional
-from playbook.records import Case, added
+from playbook.records import Case, summed
 from playbook.requests import BookChanges
 from playbook.roster import Person
 from playbook.tasks import Task
@@ -96,7 +95,7 @@ class Desk:
         tx.ledger.post(MARKET, ROUNDING, cost - sum(sum(deal.cash.values()) for deal in deals))
         tx.note("close-out.trade", "3.5", self.number, f"{what}, at a cost of {tx.money(cost)}", trades=made)
         if off_venue := [deal for deal in deals if not deal.fill]:
-            tell_clearing_system(tx, self.number, what, changes, reduce(added, (deal.cash for deal in off_venue)))
+            tell_clearing_system(tx, self.number, what, changes, summed(deal.cash for deal in off_venue))
             for deal in off_venue:
                 report_swaps(tx, self.number, deal.changes, member, deal.counterparty or None)
             self._confirm(what, off_venue)

@@ -15,10 +15,10 @@ from activities.upkeep.days import EventCash, portable_margin
 from playbook.calendar import day_of, spoken
 from playbook.close_out import plan, porting
 from playbook.close_out.legs import Port
-from playbook.close_out.porting import DEFICIT, Division, OrderForRelief, PortingOffer, some_of
+from playbook.close_out.porting import DEFICIT, Division, OrderForRelief, PortingOffer
 from playbook.close_out.trades import names_at, ported
 from playbook.ledger import account
-from playbook.model import Refusal
+from playbook.model import Refusal, some_of
 from playbook.money import plain
 from playbook.portfolios import Portfolio
 from playbook.positions import net_by_symbol

@@ -1,7 +1,7 @@
 """Which contract event comes next for the members in default."""
 
 from activities.mechanisms.answers import EventKey
-from playbook.members import ORIGINS
+from playbook.portfolios import both_of
 from playbook.products.happenings import Happening, Watch
 from playbook.products.terms import ContractEvent, schedule
 from playbook.records import Case
@@ -20,7 +20,7 @@ def next_event(tx: Transaction, watch: Watch) -> ContractEvent | None:
         return begun
     if not any(contract.terms for contract in book.contracts.values()):
         return None
-    held = tx.held_by(tuple((case.member, origin) for case in open_defaults(tx) for origin in ORIGINS))
+    held = tx.held_by(both_of(*(case.member for case in open_defaults(tx))))
     contracts = {symbol: book.contracts[symbol] for symbol in held["symbol"].unique()}
     coming = schedule(contracts, book.terms, watch.opened_at)
     return next((event for event in coming if str(EventKey(event.symbol, event.kind)) not in happenings), None)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import zip_longest
 
+from activities.mechanisms.tables import table
 from playbook.gates import Proposal, Table
 
 TITLE = "What has changed since"
@@ -11,12 +12,7 @@ MOST_SHOWN = 50
 
 
 def differences(gate: str, old: Proposal, new: Proposal) -> tuple[Table, ...]:
-    rows = list(_differences(old, new))
-    more = f", the first {MOST_SHOWN} of {len(rows):,}" if len(rows) > MOST_SHOWN else ""
-    table = Table(
-        title=f"{TITLE} {gate}{more}", columns=("Where", "It was", "It is now"), rows=tuple(rows[:MOST_SHOWN])
-    )
-    return (table,) if rows else ()
+    return table(f"{TITLE} {gate}", ("Where", "It was", "It is now"), _differences(old, new), MOST_SHOWN)
 
 
 def _differences(old: Proposal, new: Proposal) -> Iterator[tuple[str, str, str]]:
@@ -32,12 +28,12 @@ def _lines(proposal: Proposal) -> dict[str, list[str]]:
     """A row goes under its table and its first cell, so that a member's old figures stand beside its new ones."""
     lines = defaultdict(list, {"Title": [proposal.title], "Summary": [proposal.summary]})
     lines["Text"], lines["The whole table"] = proposal.text.splitlines(), [proposal.attachment[:12]]
-    for table in (each for each in proposal.tables if not each.title.startswith(TITLE)):
-        for first, *cells in table.rows:
+    for shown in (each for each in proposal.tables if not each.title.startswith(TITLE)):
+        for first, *cells in shown.rows:
             named = (
                 f"{column.strip('> ')} {cell}".strip()
-                for column, cell in zip(table.columns[1:], cells, strict=False)
+                for column, cell in zip(shown.columns[1:], cells, strict=False)
                 if cell
             )
-            lines[f"{table.title}: {first}"].append(", ".join(named))
+            lines[f"{shown.title}: {first}"].append(", ".join(named))
     return lines

@@ -1,6 +1,6 @@
 """Putting a proposal before those who must sign it, and counting what they sign."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 
@@ -8,9 +8,10 @@ from activities.mechanisms import notices, pages, reminders
 from activities.mechanisms.actions import catalogue
 from activities.mechanisms.differences import differences
 from activities.mechanisms.steps import STEPS, Acknowledgement, Ballot, Step, Waiting
+from activities.mechanisms.tables import table as table
 from playbook.decisions import SignedDecision, decode
 from playbook.edition import Edition, GateName
-from playbook.gates import Gate, Proposal, Table
+from playbook.gates import Gate, Proposal
 from playbook.model import Refusal
 from playbook.records import Case, Recovery, Rules
 from playbook.roster import Person, holder, signer
@@ -21,16 +22,19 @@ from store.transaction import Transaction
 from store.trial import Trial
 
 
-def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> tuple[Table, ...]:
-    """A table for a proposal, or none if it has no rows."""
-    cells = tuple(tuple(map(str, row)) for row in rows)
-    return (Table(title=title, columns=tuple(columns), rows=cells),) if cells else ()
-
-
 def edition_of(tx: Transaction, case: str = "") -> Edition:
     """The edition that a workflow began with, or else the one in force."""
     owner = tx.all(Case).get(case) or tx.all(Recovery).get(case) or tx.all(Moved).get(case)
     return tx.get(Rules, owner.rules if owner else tx.realm.rules).edition
+
+
+def of_case(tx: Transaction, case: str) -> list[Gate]:
+    """The oldest first."""
+    return [gate for gate in tx.all(Gate).values() if gate.case == case]
+
+
+def still_open(tx: Transaction) -> list[Gate]:
+    return [gate for gate in tx.all(Gate).values() if gate.state == "open"]
 
 
 def asked(tx: Transaction, step: Step) -> Gate | None:
@@ -65,7 +69,7 @@ def ask(
         _withdraw(tx, gate, "its figures have changed")
         gate, old = None, gate
     if not gate:
-        earlier = sum(each.case == step.case and each.name == name for each in tx.all(Gate).values())
+        earlier = sum(each.name == name for each in of_case(tx, step.case))
         firms = {case.member for case in tx.all(Case).values() if case.in_default or case.id == step.case}
         firms |= set(recused)
         if old and firms >= set(old.recused):
@@ -121,6 +125,11 @@ def withdraw(tx: Transaction, gate: Gate | None, why: str) -> None:
         _withdraw(tx, gate, why)
 
 
+def withdraw_all(tx: Transaction, case: str, why: str) -> None:
+    for gate in of_case(tx, case):
+        withdraw(tx, gate, why)
+
+
 def _withdraw(tx: Transaction, gate: Gate, why: str) -> None:
     """Also one that has passed, if things moved between its last vote and its effect."""
     if gate.state in ("open", "approved"):
@@ -131,9 +140,8 @@ def _withdraw(tx: Transaction, gate: Gate, why: str) -> None:
 
 def look_again(tx: Transaction) -> None:
     """Have every open gate's proposal worked out again, so that nobody reads one that is out of date."""
-    for gate in tx.all(Gate).values():
-        if gate.state == "open":
-            tx.news[gate.case].add(OfRecord(gate.id))
+    for gate in still_open(tx):
+        tx.news[gate.case].add(OfRecord(gate.id))
 
 
 def operators(tx: Transaction) -> list[str]:
@@ -143,14 +151,13 @@ def operators(tx: Transaction) -> list[str]:
 
 def approvers(tx: Transaction, case: str) -> list[str]:
     """Who approved a motion."""
-    gate = next(each for each in reversed(tx.all(Gate).values()) if each.case == case)
-    return [vote.person for vote in gate.votes if vote.verdict == "approve"]
+    return [vote.person for vote in of_case(tx, case)[-1].votes if vote.verdict == "approve"]
 
 
 @contextmanager
 def keeping_quorums(tx: Transaction) -> Iterator[None]:
     """Whatever the block does to the roster or the policy, no open gate then needs fewer votes than before."""
-    gates = [gate for gate in tx.all(Gate).values() if gate.state == "open"]
+    gates = still_open(tx)
     before = {gate.id: {c: tx.electorate.at(gate).needed(c) for c in gate.quorum.committees} for gate in gates}
     yield
     for gate in gates:
@@ -206,7 +213,7 @@ def _cast(tx: Transaction, case: str, signed: SignedDecision) -> Gate:
         raise Refusal(f"It was made for another drill or installation ({decision.realm}), not for {tx.realm.id}.")
     if decision.workflow != case:
         raise Refusal(f"It was made for another case ({decision.workflow}), not for {case}.")
-    gates = [gate for gate in tx.all(Gate).values() if gate.case == case]
+    gates = of_case(tx, case)
     gate = next((each for each in gates if each.id == decision.gate), None)
     if not gate or (gate.digest != decision.proposal and any(each.digest == decision.proposal for each in gates)):
         raise Refusal(f"It was made for another gate: {case} has no gate {decision.gate} with that proposal.")

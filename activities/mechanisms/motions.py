@@ -18,7 +18,7 @@ from activities.mechanisms.effects import SIGNED, effect_of, tried
 from activities.mechanisms.steps import Step, Waiting, step
 from activities.upkeep import cash
 from playbook.edition import GateName
-from playbook.gates import Gate, Proposal
+from playbook.gates import Proposal
 from playbook.model import Refusal
 from playbook.records import Case, Recovery
 from playbook.signatures import digest
@@ -176,7 +176,7 @@ def move(tx: Transaction, action: Action, times: dict[str, datetime] | None = No
         facts = {"about": about, "action": json.loads(stored), "identified": moved.identified}
         tx.note("motion.made", quorum.section, moved.id, f"Moved: {proposal.title}", **facts)
         tx.news[moved.id].add(Topic.STATUS)
-    gate = next((g.id for g in tx.all(Gate).values() if g.case == moved.id and g.state == "open"), f"{moved.id}.{name}")
+    gate = next((g.id for g in gates.of_case(tx, moved.id) if g.state == "open"), f"{moved.id}.{name}")
     if "operator" in quorum.officers and set(gates.operators(tx)) <= motion.barred(tx, moved) and quorum.officers[1:]:
         quorum = quorum.but(officers=tuple(office for office in quorum.officers if office != "operator"))
     message = f"{moved.id}: {proposal.title}. It takes {tx.electorate.describe(quorum)}, on gate {gate}."
@@ -223,15 +223,14 @@ class WithdrawMotion(Action):
     def apply(self, tx: Transaction) -> Done:
         if not (moved := tx.all(Moved).get(self.motion)):
             raise Refusal(f'There is no motion "{self.motion}". See `dmp entry list`.')
-        its = [gate for gate in tx.all(Gate).values() if gate.case == moved.id]
+        its = gates.of_case(tx, moved.id)
         if moved.state != "open" or any(gate.state in ("approved", "rejected") for gate in its[-1:]):
             raise Refusal(f"{moved.id} is decided already. What was carried out can be undone with `dmp entry undo`.")
         if moved.by != tx.actor:
             raise Refusal(f"{moved.id} was made by {moved.by}, who alone can withdraw it. Its gate can reject it.")
         if why := motion_of(tx, moved).why_it_stays(tx):
             raise Refusal(f"{moved.id} must be decided at its gate, since {why}.")
-        for gate in its:
-            gates.withdraw(tx, gate, "its proposer took it back")
+        gates.withdraw_all(tx, moved.id, "its proposer took it back")
         tx.put(moved.but(state="failed", result=f"Withdrawn by {tx.actor}: {self.reason}"))
         tx.note("motion.failed", "1", moved.id, f"Withdrawn: {self.reason}")
         tx.news[moved.id].add(Topic.EVERYTHING)

@@ -99,7 +99,7 @@ def _of_loss(tx: Transaction, case: Case) -> Loss:
     return Loss(
         defaulter=tx.ledger.member(case.member).name,
         whole=sum(max(whole_loss(case).of(origin), 0) for origin in case.origins),
-        borne={rank: sum(case.bears(rank).values()) for rank in RANK_NAMES},
+        borne={rank: case.borne_by(rank) for rank in RANK_NAMES},
         is_pending=bool(case.surplus_wanted),
         requirements={rank: sum(case.requirements.get(m, 0) for m in case.bears(rank)) for rank in RANK_NAMES},
     )

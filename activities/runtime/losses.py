@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 from activities import haircuts, resolution
-from activities.funds import RANK_NAMES
 from activities.mechanisms import notices
 from activities.upkeep import reversals
+from playbook.layer_names import RANK_NAMES
 from playbook.money import Cents, plain, plain_shares
 from playbook.portfolios import Portfolio
 from playbook.records import SHARED_LAYERS, Call, Case, Payable, Period, Rank, Recovery, added
@@ -75,7 +75,7 @@ def _note_recovery(tx: Transaction, case: Case, drawn: dict[str, Cents], otherwi
         facts = {"amount": plain(case.uncovered), "recovery": case.recovery, "shares": plain_shares(drawn)}
         tx.note("loss.uncovered", "3.9", case.id, summary, **facts)
     if otherwise:
-        stake = tx.money(sum(case.bears("recovery").values()))
+        stake = tx.money(case.borne_by("recovery"))
         _note(tx, "recovery.stake", case, "recovery", f"Uncovered, or met by haircuts, is now {stake}", otherwise)
 
 

@@ -12,18 +12,15 @@ from activities.mechanisms.undoing import Undo
 from activities.upkeep import accounts, doubts
 from playbook.books import Books
 from playbook.contracts import Contract
-from playbook.edition import Edition
 from playbook.ledger import BANK, account
 from playbook.members import Clearinghouse, Member
-from playbook.model import Refusal
+from playbook.model import Refusal, some_of
 from playbook.money import Cents, Funds
-from playbook.policy import Policy
 from playbook.positions import as_changes, changed
 from playbook.products.terms import Terms, checked
 from playbook.records import OWN_LAYERS
 from playbook.undoing import assess_after_all
 from playbook.waterfall import CLEARINGHOUSE
-from store import founding
 from store.files.books import read_books
 from store.records import Book, Day
 from store.terms import load_terms
@@ -96,8 +93,8 @@ def load(
         clearinghouse=books.clearinghouse,
         **details,
     )
-    some = ", ".join(kept[:8]) + (f" and {len(kept) - 8} more" if kept[8:] else "")
-    return Done(message=f"Loaded {counts}." + (f" The ledger keeps its own figures for {some}." if kept else ""))
+    keeps = f" The ledger keeps its own figures for {some_of(kept, 8)}." if kept else ""
+    return Done(message=f"Loaded {counts}.{keeps}")
 
 
 def _dated(tx: Transaction, contracts: Mapping[str, Contract], given: date | None) -> date:
@@ -124,23 +121,6 @@ def move_positions(tx: Transaction, case: str, section: str, summary: str, chang
         shown = as_changes(changes.head(200))
         details = {"changes": tx.snapshot(changes), "first_changes": shown, "positions": book.positions}
         tx.note("positions.moved", section, case, summary, **details)
-
-
-def set_rules(tx: Transaction, edition: Edition, policy: Policy) -> Done:
-    """For defaults from now on. Closures and outages that were declared stay."""
-    before, calendar = tx.realm.policy.calendar, policy.calendar
-    declared = ("bank_closures", "exchange_closures", "wire_outages")
-    kept = {name: tuple(dict.fromkeys(getattr(before, name) + getattr(calendar, name))) for name in declared}
-    policy = policy.but(calendar=calendar.but(**kept))
-    if calendar.time_zone != before.time_zone and tx.ledger.cases:
-        raise Refusal(f"The time zone stays {before.time_zone}, since the days of earlier defaults were counted in it.")
-    rules = founding.adopt(tx, edition, policy)
-    if (rules.id, policy) != (tx.realm.rules, tx.realm.policy):
-        if policy.quorums != tx.realm.policy.quorums and any(c.status == "declared" for c in tx.ledger.cases.values()):
-            raise Refusal("A committee's quorum cannot be changed while a default is open.")
-        tx.put(tx.realm.but(rules=rules.id, policy=policy))
-        tx.note("rules.adopted", "1", "", f"In force from now on: {edition.title}", rules=rules, policy=policy)
-    return Done(message=f"New defaults follow {edition.name}. One that is running keeps its edition.", id=rules.id)
 
 
 class LoadBooks(Action):

@@ -40,7 +40,7 @@ def _bring_back(tx: Transaction, was: Calendar) -> list[Call]:
     """Each deadline as it would have been. An extension stays, and no member is left with one that has passed."""
     now = tx.ledger.calendar
     extended: dict[object, datetime] = {}
-    for entry in (each for each in tx.journal() if each.event == "call.extended"):
+    for entry in tx.entries("call.extended"):
         extension = motions.motion_of(tx, tx.get(Moved, str(entry.data["motion"])))
         assert isinstance(extension, calls.ExtendDeadline) and isinstance(entry.data["calls"], list)
         extended |= dict.fromkeys(entry.data["calls"], extension.until)
@@ -131,6 +131,5 @@ class UndoClosure(Undo):
             kind: tuple(day for day in getattr(calendar, kind) if day != self.day)
             for kind in ("bank_closures", "exchange_closures")
         }
-        return _adopt(
-            tx, calendar.but(**rest), f"The closure of {self.day} was declared by mistake", self, True
-        ).message
+        what = f"The closure of {self.day} was declared by mistake"
+        return _adopt(tx, calendar.but(**rest), what, self, back=True).message

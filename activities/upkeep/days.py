@@ -10,6 +10,7 @@ from playbook import defaults
 from playbook.calendar import at
 from playbook.model import Record
 from playbook.money import Cents
+from playbook.portfolios import both_of
 from playbook.records import Shares
 from store.records import Day, Marking
 from store.topics import Topic
@@ -77,11 +78,7 @@ def next_day(tx: Transaction, marking: Marking) -> date | None:
     needed = [day if calendar.is_business_day(day) else calendar.business_days_after(day, 1) for day in needed]
     if tx.book.positions and not tx.ledger.terminated:
         in_doubt = (c for c in tx.ledger.cases.values() if c.status == "potential")
-        before = [
-            calendar.last_cycle(c.opened_at)
-            for c in in_doubt
-            if tx.held_by(((c.member, "house"), (c.member, "customer"))).height
-        ]
+        before = [calendar.last_cycle(c.opened_at) for c in in_doubt if tx.held_by(both_of(c.member)).height]
         before += [calendar.last_cycle(at(day, time(0))) for day in needed]
         needed += [day for day in before if day > priced_on(tx) and day.isoformat() not in tx.all(Day)]
     return min([*needed, *(each.day for each in days if each.state == "recorded")], default=None)

@@ -7,13 +7,12 @@ import polars as pl
 
 from playbook.books import Books
 from playbook.close_out.trades import Trade
-from playbook.model import Refusal
+from playbook.model import Refusal, some_of
 from playbook.portfolios import Portfolio
 from playbook.positions import margined
 from playbook.products.happenings import Happening
 from store.transaction import Transaction
 
-MOST_NAMED = 5
 WITH_CASH = (
     *(f"close-out.{event}" for event in ("trade", "adjusted", "reopened")),
     *(f"contract.{event}" for event in ("marked", "expiry", "exercise", "delivery", "fork")),
@@ -30,8 +29,7 @@ def rule_out(tx: Transaction, file: str, doubts: Sequence[str], advice: str, as_
 
 
 def _naming(doubt: str, names: Sequence[str]) -> str:
-    more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
-    return f"{doubt}: {'; '.join(names[:MOST_NAMED])}{more}." if names else ""
+    return f"{doubt}: {some_of(names, between='; ')}." if names else ""
 
 
 def _in_default(tx: Transaction, positions: pl.DataFrame) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""Changing the rules, or replacing a lost key, once the roster is locked. Only the command line asks for these."""
+"""Changing the rules in force, or the installation's key. Only the command line asks for these."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -9,7 +9,6 @@ from pydantic import JsonValue
 from activities.mechanisms import gates
 from activities.mechanisms.actions import Done, Remark
 from activities.mechanisms.motions import Motion, acting
-from activities.upkeep.books import set_rules
 from playbook.edition import Edition
 from playbook.gates import Proposal
 from playbook.model import Refusal
@@ -17,6 +16,7 @@ from playbook.policy import Policy
 from playbook.quorums import can_be_met
 from playbook.roster import Person
 from playbook.signatures import digest
+from store import founding
 from store.records import Moved
 from store.transaction import Transaction
 from store.trial import Trial
@@ -27,6 +27,23 @@ FREE = (
     *("policy.clearinghouse.name", "policy.clearinghouse.contact"),
 )
 """What changes at once. All else counts as a quorum or a limit, so that a new setting is guarded from the start."""
+
+
+def set_rules(tx: Transaction, edition: Edition, policy: Policy) -> Done:
+    """For defaults from now on. Closures and outages that were declared stay."""
+    before, calendar = tx.realm.policy.calendar, policy.calendar
+    declared = ("bank_closures", "exchange_closures", "wire_outages")
+    kept = {name: tuple(dict.fromkeys(getattr(before, name) + getattr(calendar, name))) for name in declared}
+    policy = policy.but(calendar=calendar.but(**kept))
+    if calendar.time_zone != before.time_zone and tx.ledger.cases:
+        raise Refusal(f"The time zone stays {before.time_zone}, since the days of earlier defaults were counted in it.")
+    rules = founding.adopt(tx, edition, policy)
+    if (rules.id, policy) != (tx.realm.rules, tx.realm.policy):
+        if policy.quorums != tx.realm.policy.quorums and any(c.status == "declared" for c in tx.ledger.cases.values()):
+            raise Refusal("A committee's quorum cannot be changed while a default is open.")
+        tx.put(tx.realm.but(rules=rules.id, policy=policy))
+        tx.note("rules.adopted", "1", "", f"In force from now on: {edition.title}", rules=rules, policy=policy)
+    return Done(message=f"New defaults follow {edition.name}. One that is running keeps its edition.", id=rules.id)
 
 
 def _settings(tx: Transaction) -> dict[str, str]:

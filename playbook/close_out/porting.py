@@ -9,7 +9,7 @@ import polars as pl
 from playbook.books import ACCOUNTS
 from playbook.close_out.legs import Port
 from playbook.close_out.trades import QUANTITY
-from playbook.model import Record, Refusal
+from playbook.model import Record, Refusal, some_of
 from playbook.money import Cents, Money
 from playbook.pro_rata_tables import pro_rata_within
 
@@ -144,8 +144,3 @@ def after_porting(
     )
     both = pl.concat([left.filter(~moved | (_MARGIN != 0)).select(ACCOUNTS.names()), arrived])
     return both.group_by("member", "account").agg(_MARGIN.sum(), pl.col("backup").max()).sort("member", "account")
-
-
-def some_of(names: Collection[str], most: int = 5) -> str:
-    shown = list(names)[:most]
-    return ", ".join(shown) + (f" and {len(names) - most:,} more" if len(names) > most else "")

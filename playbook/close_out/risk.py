@@ -231,7 +231,7 @@ def _own_funds(ledger: Ledger, case: Case) -> tuple[Cents, Cents]:
 def _cushions(ledger: Ledger, case: Case, own: Cents, loss: Cents) -> tuple[Cushion, ...]:
     cushions, loss = [Cushion(layer="own", remains=max(own - loss, 0))], max(loss - own, 0)
     for layer, room in funds.room(ledger, case).items():
-        size = sum(room.values()) + sum(case.bears(layer).values())
+        size = sum(room.values()) + case.borne_by(layer)
         cushions.append(Cushion(layer=layer, remains=max(size - loss, 0)))
         loss = max(loss - size, 0)
     return tuple(cushions)

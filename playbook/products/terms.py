@@ -10,11 +10,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
-from playbook.calendar import DAY, YEARS, Instant, after, chicago, open_on
+from playbook.calendar import DAY, YEARS, Holidays, Instant, after, chicago, open_on
 from playbook.contracts import Contract, Positive
 from playbook.members import Id
 from playbook.model import Frozen, Refusal
 from playbook.products.venue_terms import Cited, Clock, Count, VenueTerms
+from playbook.zone import ZoneName
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday"]
@@ -24,22 +25,6 @@ _PLACEHOLDERS = {
     "{right}": "(?P<right>[CP])",
     "{strike}": r"(?P<strike>[0-9]{1,12}(?:\.[0-9]{1,8})?)",
 }
-
-
-def _zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise Refusal(f'"{name}" is not a time zone. Write one like America/New_York.') from None
-    return name
-
-
-def _market(name: str) -> str:
-    import holidays
-
-    if name not in holidays.list_supported_financial():
-        raise Refusal(f'"{name}" is not a market calendar. Write one like FED, NYSE or XETR.')
-    return name
 
 
 def _template(text: str) -> str:
@@ -91,8 +76,8 @@ class Terms(Frozen):
     settlement_decimals: Annotated[int, Field(ge=0, le=8)] | None = None
     rule: str
     """Where the size, the tick and the decimals come from."""
-    zone: Annotated[str, AfterValidator(_zone)]
-    calendar: Annotated[str, AfterValidator(_market)]
+    zone: ZoneName
+    calendar: Holidays
     listing: Listing
     maturity: Maturity
     delivery: Delivery | None = None

@@ -15,7 +15,7 @@ def adopt(ledger: Ledger, recovered: Mapping[str, Cents]) -> None:
     unread = [case.id for case in ledger.cases.values() if case.inherited == "unread"]
     closed = [number for number, recovery in ledger.recoveries.items() if recovery.stage == "closed"]
     for case in (ledger.cases[number] for number in unread):
-        if closed and (from_balance := max(sum(case.bears("estate").values()) - recovered.get(case.id, 0), 0)):
+        if closed and (from_balance := max(case.borne_by("estate") - recovered.get(case.id, 0), 0)):
             ledger.shift(case.id, "estate", {case.member: -from_balance})
             ledger.shift(
                 case.id, "recovery", {case.recovery if case.recovery in closed else closed[-1]: from_balance}, {}

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
 
 from playbook.close_out.black76 import Option, Unpriced, implied_by
-from playbook.close_out.porting import some_of
 from playbook.contracts import Contract
+from playbook.model import some_of
 from playbook.what_if.outcomes import Shocks
 
 _NAMED = 5

@@ -4,6 +4,7 @@ from contextlib import closing, suppress
 
 import pytest
 
+from activities.upkeep import rules
 from activities import calls
 from activities.bank.intake import take_in
 from activities.containment import demand_on_guarantor
@@ -124,7 +125,7 @@ def test_books_loaded_during_a_default_refill_nothing_that_it_has_drawn(tx):
 
 
 def test_a_running_default_keeps_its_edition(tx):
-    books.set_rules(tx, load_edition("ccd"), Policy())
+    rules.set_rules(tx, load_edition("ccd"), Policy())
     do(tx, "open-default", member="ECHO")
     assert [gates.edition_of(tx, case).name for case in ("D-0001", "D-0002")] == ["ccus-2026", "ccd"]
     assert asked(tx, declare_default, "D-0002").quorum.votes == 2
@@ -135,7 +136,7 @@ def test_a_running_default_keeps_its_edition(tx):
 def test_the_policy_cannot_change_a_quorum_that_the_plan_fixes(tx):
     policy = Policy(gates={"declare": {"section": "3.4", "officers": ["cro"]}})
     with pytest.raises(Refusal, match="no choice on declare"):
-        books.set_rules(tx, load_edition(), policy)
+        rules.set_rules(tx, load_edition(), policy)
 
 
 def test_a_proposal_is_withdrawn_and_made_anew_when_the_loss_moves_under_it(tx):

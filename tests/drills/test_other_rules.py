@@ -80,7 +80,7 @@ def test_a_time_without_an_offset_is_the_clearinghouses():
         (CoolingOff, {"section": "", "business_days": 5, "calendar_days": 7}, "either business_days or"),
         (CoolingOff, {"section": "", "calendar_days": 30, "at_most": 20}, "below the 30 days"),
         (HaircutDays, {"section": "", "usual": 3, "most": 0}, "usual: 0 and most: 0"),
-        (Calendar, {"time_zone": "Stockholm"}, "no time zone"),
+        (Calendar, {"time_zone": "Stockholm"}, "not a time zone"),
         (Calendar, {"bank_holidays": "Sweden"}, "no published calendar.*XSTO"),
         (Calendar, {"early_closes": {"2027-03-25": {"bank_closes": "01:00"}}}, "between 08:00 and 17:00"),
     ],

@@ -31,6 +31,15 @@ def test_an_edition_that_lowers_a_quorum_takes_the_old_quorum_and_names_who_aske
     assert [entry.actor for entry in office.events("rules.adopted")] == ["admin"]
 
 
+def test_a_policy_cannot_close_the_banks_on_a_deadline_and_leave_it_standing(office_at, monkeypatch):
+    office = office_at("assessed")
+    monkeypatch.setenv("DMP_POLICY", str(file := office.folder / "policy.yaml"))
+    file.write_text(f"calendar: {{bank_closures: [{office.calls('restoration')['BRVO'].due.date()}]}}")
+    assert "dmp calendar" in office.dmp("database", "migrate", status=2)
+    file.write_text("calendar: {bank_closures: [2027-12-01]}")
+    assert "awaits" in office.dmp_json("database", "migrate")
+
+
 def test_a_band_needs_the_gate_and_a_reminder_time_does_not(office_at, monkeypatch):
     office = office_at("quiet")
     monkeypatch.setenv("DMP_POLICY", str(file := office.folder / "policy.yaml"))

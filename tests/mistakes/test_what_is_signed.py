@@ -108,3 +108,15 @@ def test_a_motion_is_carried_out_as_it_was_signed_and_nothing_is_paid_out(office
     assert of(change, "restoration") == dict(called) != {}
     assert of(change, "requirement") == {m: amount(new) - amount(now) for m, now, new in tables["Requirements"]}
     assert office.paid_out == {}
+
+
+def test_a_firm_that_defaults_while_a_gate_is_open_loses_its_say_on_it(office_at):
+    office = office_at("quiet")
+    office.write(lambda tx: office.cast.add(tx, "director", "board", "BRVO"))
+    first = office.gate(office.do("add-funds", amount="1000").awaits)
+    assert office.vote(first, "director").accepted
+    office.do("open-default", member="BRVO")
+    office.decide("declare")
+    again = office.gate("contribution")
+    assert (again.id, again.recused, again.votes) == (f"{first.id}-2", ("BRVO",), ())
+    assert "director is recused" in office.vote(again, "director").message

@@ -25,7 +25,7 @@ def test_a_file_replaces_the_bundled_terms_of_its_name(tmp_path):
     ("good", "bad", "reason"),
     [
         ("America/New_York", "Gotham", "not a time zone"),
-        ("calendar: FED", "calendar: MOON", "not a market calendar"),
+        ("calendar: FED", "calendar: MOON", "no published calendar"),
         ("{month}", "{year}", "not a symbol pattern"),
         ("{month}", "{month}{strike}", "no underlying, right or strike"),
         ("kind: swap", "kind: option", "Take out `delivery`"),

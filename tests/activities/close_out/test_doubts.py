@@ -110,6 +110,16 @@ def test_books_that_lack_the_close_out_do_not_open_its_positions_again_unless_vo
     assert (bench.held(), len(said(bench, "file.vouched"))) == ({FUTURE: 10, CALL: 10}, 1)
 
 
+def test_a_contract_that_new_books_leave_out_stays_known_to_the_plan_that_names_it(bench_with):
+    listed = [*CONTRACTS, {"symbol": "OTHER", "kind": "future", "multiplier": 1, "price": 100}]
+    bench = bench_with(at=f"{MONDAY} 09:30", contracts=listed, positions=POSITIONS)
+    bench.propose({"method": "hedge", "symbol": "OTHER", "quantity": -5})
+    load(bench)
+    bench.decide()
+    bench.decide()
+    assert [order.symbol for order in bench.requests("order")] == ["OTHER"]
+
+
 def test_a_members_file_alone_does_not_drop_the_positions_in_default(bench):
     with pytest.raises(Refusal, match=f"ALFA/house -10 {FUTURE}"):
         bench.do("load-books", members=CASES / "members.csv")

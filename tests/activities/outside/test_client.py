@@ -85,6 +85,30 @@ async def test_an_empty_reply_is_a_receipt_but_never_a_settlement_or_an_executio
         await answering(httpx.Response(200)).call(Order(symbol="X", quantity=1, good_until=NOW), "k")
 
 
+NEVER = "0001-01-01T00:00:00Z"
+ORDER, FILL = Order(symbol="X", quantity=1, good_until=NOW), {"trade": "1", "quantity": 1, "price": "1"}
+
+
+@pytest.mark.parametrize(
+    ("asked", "body", "field"),
+    [
+        (None, {"credits": [{"id": "1", "amount": "5", "value_time": NEVER}]}, "value_time"),
+        (None, {"credits": [{"id": "1", "amount": "5", "value_date": "9999-12-31"}]}, "value_date"),
+        (ORDER, {"status": "filled", "fills": [FILL | {"counterparty": "B", "at": NEVER}]}, "at"),
+        (ORDER, {"status": "working", "look_again": "9999-12-31T00:00:00Z"}, "look_again"),
+        (
+            RejectPending(member="A", after=NOW),
+            {"transactions": [{"id": "1", "counterparty": "B", "symbol": "X", "quantity": 2**63 - 1}]},
+            "quantity",
+        ),
+    ],
+)
+async def test_a_value_that_the_store_could_never_save_breaks_the_contract_and_reaches_no_step(asked, body, field):
+    outside = answering(httpx.Response(200, json=body))
+    with pytest.raises(Unavailable, match=rf"breaks the contract.*\b{field}: "):
+        await (outside.call(asked, "k") if asked else outside.credits(NOW))
+
+
 async def test_a_sign_in_page_is_not_a_receipt():
     with pytest.raises(Unavailable, match="breaks the contract"):
         await answering(httpx.Response(200, html="<p>Sign in</p>")).call(SUSPEND, "k")
