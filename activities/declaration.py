@@ -149,6 +149,7 @@ def declare_default(tx: Transaction, step: Step) -> bool:
     summary = f"{case.member} is declared in default: {GROUNDS[case.ground]}"
     tx.note("default.declared", "3.4", case.id, summary, member=case.member, gate=gate.id, obligation=owed)
     cftc_notice.take_facts(tx, case, owed.total)
+    gates.recuse_defaulters(tx)
     return True
 
 

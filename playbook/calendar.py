@@ -7,7 +7,7 @@ from operator import not_
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
 
 from playbook.model import Frozen, Refusal
 from playbook.zone import USUAL, ZoneName, place, stated_in, within, zone
@@ -35,8 +35,7 @@ def _in(where: ZoneInfo, moment: str | datetime) -> datetime:
             raise Refusal(f'"{moment}" is not a time. Write it like 2027-03-10 09:30.') from None
         if ":" not in text:
             raise Refusal(f'"{text}" has no time of day. Write it like 2027-03-10 09:30.')
-    if moment.year not in YEARS:
-        raise Refusal(f"{moment:%Y-%m-%d} is outside the calendars, which run from {YEARS[0]} to {YEARS[-1]}.")
+    _in_the_calendars(moment)
     if moment.tzinfo is None:
         early, late = (moment.replace(tzinfo=where, fold=fold).astimezone(UTC) for fold in (0, 1))
         if early > late:
@@ -54,6 +53,17 @@ Instant = Annotated[
     BeforeValidator(lambda value: local(value) if isinstance(value, str) else value),
     AfterValidator(local),
 ]
+
+
+def _in_the_calendars(day: date) -> date:
+    if day.year not in YEARS:
+        raise Refusal(f"{day:%Y-%m-%d} is outside the calendars, which run from {YEARS[0]} to {YEARS[-1]}.")
+    return day
+
+
+Day = Annotated[date, AfterValidator(_in_the_calendars)]
+Stamp = Annotated[AwareDatetime, AfterValidator(_in_the_calendars)]
+"""A time as an outside system gives it, with its offset."""
 
 
 def day_of(moment: datetime) -> date:

@@ -7,11 +7,12 @@ from typing import Literal, get_args
 
 from pydantic import Field
 
-from playbook import offices
 from playbook.calendar import Instant
 from playbook.decisions import MEANS, Decision, Verdict
 from playbook.edition import Committee, GateName, Office, Quorum
 from playbook.model import Frozen, Record, Refusal
+from playbook.offices import listed
+from playbook.offices import office as in_words
 from playbook.roster import Person, holder, roles_of
 
 
@@ -111,15 +112,15 @@ class Electorate:
         return replace(self, quorums={**self.quorums, **kept}) if kept else self
 
     def describe(self, quorum: Quorum) -> str:
-        officers = [offices.office(each) for each in quorum.officers]
+        officers = [in_words(each) for each in quorum.officers]
         if quorum.committees:
-            bodies = [f"{self.needed(each)} of the {offices.office(each)}" for each in quorum.committees]
-            deciding = offices.listed(bodies, "or")
+            bodies = [f"{self.needed(each)} of the {in_words(each)}" for each in quorum.committees]
+            deciding = listed(bodies, "or")
         elif quorum.votes in (1, len(officers)):
-            deciding = offices.listed(officers, "or" if quorum.votes == 1 else "and")
+            deciding = listed(officers, "or" if quorum.votes == 1 else "and")
         else:
-            deciding = f"{quorum.votes} of {offices.listed(officers)}"
-        heard = offices.listed([f"the {offices.office(each)}" for each in quorum.input])
+            deciding = f"{quorum.votes} of {listed(officers)}"
+        heard = listed([f"the {in_words(each)}" for each in quorum.input])
         return f"{deciding}, after hearing {heard}" if heard else deciding
 
     def counted(self, gate: Gate) -> list[Vote]:
@@ -169,6 +170,12 @@ class Electorate:
 
     def awaited(self, gate: Gate) -> list[Person]:
         return [person for person in self.roster.values() if self.offices_open_to(gate, person)]
+
+    def has_a_say(self, gate: Gate, firms: Collection[str]) -> bool:
+        """Whether anyone from these firms has voted on an open gate, or still can."""
+        people = [*self.awaited(gate), *(self.roster[vote.person] for vote in self.counted(gate))]
+        stood_for = [self.roster[person.deputy_for] for person in people if person.deputy_for]
+        return gate.state == "open" and any(person.firm in firms for person in (*people, *stood_for))
 
     def cast(self, gate: Gate, decision: Decision, key: str, at: datetime, wall_time: datetime) -> Gate:
         """The gate with this vote added. The caller has checked the signature."""

@@ -1,7 +1,7 @@
 """What the ledger knows: defaults, calls, cooling-off periods, recoveries and what is still to be paid out."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Literal, Self, get_args
 
@@ -19,13 +19,21 @@ Fund = Literal["customer_margin", OwnLayer, "estate"]
 """What the clearinghouse holds of a defaulter's. The estate takes all house money that comes after the default."""
 Rank = Literal[Fund, SharedLayer, "recovery"]
 """A place in the list of who bears a default. What no layer meets is put up by a recovery, whose id is the party."""
+CallKind = Literal["assessment", "restoration", "pay", "guarantee", "correction"]
+"""A correction calls back what was paid out on an entry that is undone."""
 OWN_LAYERS: tuple[Literal["customer_margin", OwnLayer], ...] = ("customer_margin", *get_args(OwnLayer))
 SHARED_LAYERS: tuple[SharedLayer, ...] = get_args(SharedLayer)
 
 
 def added(shares: Mapping[str, Cents], more: Mapping[str, Cents], sign: int = 1) -> dict[str, Cents]:
-    sums = Counter(shares)
-    sums.update({party: sign * amount for party, amount in more.items()})
+    return summed((shares, {party: sign * amount for party, amount in more.items()}))
+
+
+def summed(parts: Iterable[Mapping[str, Cents]]) -> dict[str, Cents]:
+    """By party, in order, without those that come to nothing."""
+    sums: Counter[str] = Counter()
+    for part in parts:
+        sums.update(part)
     return {party: sums[party] for party in sorted(sums) if sums[party]}
 
 
@@ -124,6 +132,9 @@ class Case(CaseAsReleased):
     def bears(self, rank: Rank) -> Shares:
         return self.borne[rank].bears if rank in self.borne else {}
 
+    def borne_by(self, *ranks: Rank) -> Cents:
+        return sum(sum(self.bears(rank).values()) for rank in ranks)
+
     def drawn(self, rank: Rank) -> Shares:
         return self.borne[rank].drawn if rank in self.borne else {}
 
@@ -173,7 +184,7 @@ class Call(Record):
     """A demand for money. Its id is the payment's reference."""
 
     case: str
-    kind: Literal["assessment", "restoration", "pay", "guarantee", "correction"]
+    kind: CallKind
     member: str
     origin: Origin = "house"
     amount: Money

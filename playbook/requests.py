@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, Field
 
+from playbook.calendar import Day, Stamp
+from playbook.close_out.legs import MOST_LOTS
 from playbook.close_out.orders import Execution, Order, SwapReport
 from playbook.members import Origin
 from playbook.model import Frozen
@@ -116,7 +118,7 @@ class PendingTransaction(Frozen):
     id: str
     counterparty: str
     symbol: str
-    quantity: int
+    quantity: Annotated[int, Field(ge=-MOST_LOTS, le=MOST_LOTS)]
 
 
 class Rejected(Frozen):
@@ -156,8 +158,8 @@ class Credit(Frozen):
     reference: str = ""
     payer: str = ""
     currency: str | None = None
-    value_time: AwareDatetime | None = None
-    value_date: date | None = None
+    value_time: Stamp | None = None
+    value_date: Day | None = None
     """Given alone where the bank gives no time."""
     bank_references: tuple[str, ...] = ()
     """What the bank calls it, if that is not `id`: its own reference first, then any others, such as its batch's."""

@@ -61,6 +61,9 @@ def ask(
     With `basis_is_all`, a proposal that is dear to work out is taken to stand while `basis` does.
     """
     gate, old = asked(tx, step), None
+    if gate and _hears_a_defaulter(tx, gate):
+        _withdraw(tx, gate, "a firm with a say in it is in default")
+        gate, old = None, gate
     if gate and basis_is_all and gate.basis == basis:
         return _decided(tx, gate, topics)
     text = proposal()
@@ -94,6 +97,18 @@ def ask(
         )
         _open(tx, gate)
     return _decided(tx, gate, topics)
+
+
+def _hears_a_defaulter(tx: Transaction, gate: Gate) -> bool:
+    firms = {case.member for case in tx.all(Case).values() if case.in_default} - set(gate.recused)
+    return bool(firms) and tx.electorate.has_a_say(gate, firms)
+
+
+def recuse_defaulters(tx: Transaction) -> None:
+    """Have each gate asked anew on which a firm that has just failed has a say."""
+    for gate in still_open(tx):
+        if _hears_a_defaulter(tx, gate):
+            tx.news[gate.case].add(OfRecord(gate.id))
 
 
 def _decided(tx: Transaction, gate: Gate, topics: Iterable[AnyTopic]) -> Gate:

@@ -51,6 +51,7 @@ def load(
         found = doubts.repriced(tx, books), doubts.repositioned(tx, books)
         advice = "Load it once the day is settled and it holds the close-out's trades"
         doubts.rule_out(tx, "This snapshot of the books", found, advice, as_given)
+        contracts = {**tx.book.contracts, **contracts}  # A plan or a trade may still name one that the file drops.
     kept: list[str] = []
 
     def set_fund(party: str, fund: str, amount: Cents, keep: bool) -> None:

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 from pydantic import JsonValue
 
+from activities.calls import is_running
 from activities.mechanisms import gates
 from activities.mechanisms.actions import Done, Remark
 from activities.mechanisms.motions import Motion, acting
+from playbook.calls import due_at
 from playbook.edition import Edition
 from playbook.gates import Proposal
-from playbook.model import Refusal
+from playbook.model import Refusal, some_of
 from playbook.policy import Policy
 from playbook.quorums import can_be_met
 from playbook.roster import Person
@@ -37,6 +39,12 @@ def set_rules(tx: Transaction, edition: Edition, policy: Policy) -> Done:
     policy = policy.but(calendar=calendar.but(**kept))
     if calendar.time_zone != before.time_zone and tx.ledger.cases:
         raise Refusal(f"The time zone stays {before.time_zone}, since the days of earlier defaults were counted in it.")
+    running = filter(is_running, tx.ledger.calls.values())
+    if moved := [call.id for call in running if due_at(policy.calendar, call.kind, call.noticed_at) > call.due]:
+        raise Refusal(
+            f"Its calendar would move the deadline of {some_of(moved)}, and no member would be told. "
+            "Declare the closure or the outage with `dmp calendar` first."
+        )
     rules = founding.adopt(tx, edition, policy)
     if (rules.id, policy) != (tx.realm.rules, tx.realm.policy):
         if policy.quorums != tx.realm.policy.quorums and any(c.status == "declared" for c in tx.ledger.cases.values()):

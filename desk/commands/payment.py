@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from activities import payments, payouts
-from activities.bank import intake, layouts, statements
+from activities.bank import intake, layouts, understanding
 from activities.bank.matching import likely_calls
 from activities.mechanisms.actions import Done
 from activities.upkeep import cash
@@ -41,7 +41,7 @@ def check(
             tx.actor = acting_as(tx, settings, None)
             shown = intake.ImportStatement(statement=statement).checked(tx)
     else:
-        shown = statements.as_read(str(statement), understood(statement))
+        shown = understanding.as_read(str(statement), understood(statement))
     if as_json:
         print_json(shown)
         return

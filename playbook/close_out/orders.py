@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, Field
 
+from playbook.calendar import Stamp
+from playbook.close_out.legs import MOST_LOTS
 from playbook.model import Frozen
 from playbook.money import Price
 
@@ -25,11 +27,11 @@ class Order(Frozen):
 
 class Fill(Frozen):
     trade: str
-    quantity: Annotated[int, Field(gt=0)]
+    quantity: Annotated[int, Field(gt=0, le=MOST_LOTS)]
     price: Price
     counterparty: str
     """The clearing member whose house account takes the other side."""
-    at: AwareDatetime | None = None
+    at: Stamp | None = None
 
 
 class Execution(Frozen):
@@ -39,7 +41,7 @@ class Execution(Frozen):
     status: Literal["working", "filled", "cancelled", "rejected"]
     fills: tuple[Fill, ...] = ()
     reason: str = ""
-    look_again: AwareDatetime | None = None
+    look_again: Stamp | None = None
 
 
 class SwapReport(Frozen):

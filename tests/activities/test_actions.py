@@ -4,7 +4,6 @@ from contextlib import closing, suppress
 
 import pytest
 
-from activities.upkeep import rules
 from activities import calls
 from activities.bank.intake import take_in
 from activities.containment import demand_on_guarantor
@@ -14,7 +13,7 @@ from activities.mechanisms import gates, notices
 from activities.mechanisms.actions import catalogue
 from activities.mechanisms.steps import Ballot, Step, Waiting
 from activities.runtime.consequences import transaction
-from activities.upkeep import books
+from activities.upkeep import rules
 from drills.cast import Cast
 from drills.loading import load_drill
 from drills.stage import prepare
