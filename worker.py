@@ -54,6 +54,7 @@ async def working(
         activities=Runner(installation.store, installation.relay, outside, outage_limit).activities(),
         workflow_runner=workflow_runner() if sandboxed else UnsandboxedWorkflowRunner(),
         interceptors=interceptors,
+        build_id="dmp",  # Only a label. Left out, the SDK hashes every loaded module to make one.
         graceful_shutdown_timeout=timedelta(seconds=20),
         sticky_queue_schedule_to_start_timeout=timedelta(seconds=2),
     )

@@ -1,5 +1,6 @@
 import gc
 import os
+import tempfile
 
 import pytest
 from hypothesis import settings
@@ -19,8 +20,17 @@ def pytest_xdist_auto_num_workers():
     return min(2 * os.cpu_count(), 12)
 
 
+def keep_files_in_memory(folder="/dev/shm"):
+    """Every step of a drill syncs two databases. No test cuts the power, so none needs a disk for that."""
+    if "TMPDIR" not in os.environ and os.access(folder, os.W_OK):
+        found = os.statvfs(folder)
+        if found.f_bavail * found.f_frsize > 4 << 30 and not found.f_flag & os.ST_NOEXEC:
+            os.environ["TMPDIR"] = tempfile.tempdir = folder
+
+
 def pytest_configure():
     """A worker and its servers keep to one core: waking each other across cores is costly."""
+    keep_files_in_memory()
     if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
