@@ -1,5 +1,6 @@
 """Large books and their scenarios, the same on every run."""
 
+import shutil
 from pathlib import Path
 
 import polars as pl
@@ -44,3 +45,12 @@ def with_positions(folder: Path, positions: int) -> Path:
     return _write(
         folder, MEMBERS, all_resources + positions // 2, contracts=contracts, positions="positions.csv", cycles=cycles
     )
+
+
+def as_formatted(scenario: Path, folder: Path) -> Path:
+    """The same books, with each quantity as an accountant's spreadsheet shows it: `12.00`, or `(12.00)` if short."""
+    shutil.copytree(scenario.parent, folder)
+    lots = pl.col("quantity")
+    shown = pl.when(lots < 0).then(pl.format("({}.00)", -lots)).otherwise(pl.format("{}.00 ", lots))
+    pl.read_csv(folder / "positions.csv").with_columns(quantity=shown).write_csv(folder / "positions.csv")
+    return folder / scenario.name

@@ -56,7 +56,7 @@ def one_default(folder: Path) -> None:
         return [sys.executable, "-m", "benchmarks.bare_temporal", str(out)]
 
     (whole, _), (floor, _) = in_turns(folder, 5, drill("nasdaq-2018"), bare)
-    show("A one-default drill / bare Temporal", whole, floor, 2)
+    show("A one-default drill / bare Temporal", whole, floor, 1.5)
 
 
 def help_text(folder: Path) -> None:
@@ -102,12 +102,21 @@ def positions(folder: Path) -> None:
         result = json.loads((folder / out / "result.json").read_bytes())
         assert (result["outcome"], len(result["cycles"])) == ("partial-tear-up", 3), out
     floor = median(_polars_alone(million.with_name("positions.csv")) for _ in range(5))
-    show("What 1,000,000 positions add / Polars alone", large - base, floor, 10, f"; peak memory {peak:,} MB")
-    show("What ten times those add / that", larger - base, large - base, 12, f"; peak memory {larger_peak:,} MB")
+    show("What 1,000,000 positions add / Polars alone", large - base, floor, 5, f"; peak memory {peak:,} MB")
+    show("What ten times those add / that", larger - base, large - base, 11, f"; peak memory {larger_peak:,} MB")
+
+
+def formatted(folder: Path) -> None:
+    plain = books.with_positions(folder / "plain", 10**6)
+    scenarios = books.with_positions(folder / "few", 5000), plain, books.as_formatted(plain, folder / "formatted")
+    (base, _), (as_is, _), (dressed, _) = in_turns(folder, 5, *map(drill, scenarios))
+    results = [json.loads((folder / out / "result.json").read_bytes())["cycles"] for out in ("1-0", "2-0")]
+    assert results[0] == results[1]
+    show("What those positions add with formatted numbers / plain", dressed - base, as_is - base, 2)
 
 
 if __name__ == "__main__":
-    for benchmark in (one_default, help_text, members, positions):
+    for benchmark in (one_default, help_text, members, positions, formatted):
         if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
             with tempfile.TemporaryDirectory() as scratch:
                 benchmark(Path(scratch))

@@ -34,6 +34,7 @@ MOVED = {
     "activities.upkeep.books": "activities.upkeep.rules",
     "activities.yearly_record": "activities.drill.yearly_record",
     "activities.yearly_test": "activities.drill.sign_off",
+    "desk.close_out_views": "desk.member_views",
     "desk.report.bills": "store.bills",
     "hosting.quorums": "playbook.quorums",
     "playbook.auction": "playbook.close_out.auction",

@@ -42,7 +42,10 @@ def notice_pdf(notice: Notice) -> bytes:
             pdf.set_font(family, style, size)
             for line in text.translate(codes).split("\n"):
                 pdf.set_x(_MARGIN + 5 * min(len(line) - len(line.lstrip(" ")), 12))
-                pdf.multi_cell(0, _LINE, line.strip(" "), align="L", new_x="LMARGIN", new_y="NEXT")
+                words, room = line.strip(" "), pdf.w - _MARGIN - pdf.x - 2 * pdf.c_margin
+                # Breaking lines is slow, and most need none.
+                put = pdf.cell if family == "helvetica" and pdf.get_string_width(words) < room else pdf.multi_cell
+                put(0, _LINE, words, align="L", new_x="LMARGIN", new_y="NEXT")
 
         pdf.set_auto_page_break(True, _MARGIN)
         pdf.add_page()

@@ -43,9 +43,11 @@ def test_a_backup_of_either_database_restores_to_either_and_can_be_written_to(tm
             assert tx.frame(tx.answered("D-0001/a step")[0]).schema == POSITIONS
         with transaction(copy, "operator") as tx:
             assert OpenDefault(member="BRVO").apply(tx).id == "D-0002"
-            tx.ledger.post(BANK, "BRVO/excess", 1)
         with copy.read() as tx:
             assert audit.verify(sealed(tx.lines(), key)).realm == tx.realm.id
+        with transaction(copy, "operator") as tx:
+            tx.note("remark", "3.6", "", "A posting takes the next free number")
+            tx.ledger.post(BANK, "BRVO/excess", 1)
         assert [news.workflow for news in copy.news()] == ["D-0001", "D-0002"]
         with pytest.raises(Refusal, match="not empty"):
             backup.restore(copy, backup.verify(backup.take(copy, key)), "operator")

@@ -191,7 +191,8 @@ def test_an_unpaid_assessment_counts_once_and_the_page_shows_the_auction_and_the
     assert (burden.loss, burden.elsewhere) == (41_140_000_00, 0)
     assert next(bill for bill in bills if bill.member == "ECHO").defaulted > 0
     page = page_in(record)
-    assert "Awarded: BRVO 100%" in words(page, "close-out") and "7,654,321" not in page
+    assert "Awarded: BRVO 100%" in words(page, "close-out")
+    assert "100% is paid 7,654,321.00 11.96%" in words(page, "close-out")
     assert "Allocate a non-default loss of USD 140,000.00 operator Carried." in words(page, "decisions")
     assert "§3.8 Assessments Followed, with exceptions" in words(page, "plan")
     assert "Overdue." in words(page)[:2000]
