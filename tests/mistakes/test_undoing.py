@@ -5,8 +5,10 @@ import pytest
 from playbook import debts, repayments
 from playbook.model import Refusal
 from playbook.records import added
+from store.journal import sealed
 from store.records import Day, Notice, Payment
 from tests.mistakes.test_one_operator import pay_assessments
+from verifier.examination import examine
 
 
 def bears(office):
@@ -25,6 +27,10 @@ def undo(office, *words):
     gate = office.decide("correction")
     assert office.events("entry.undone")[-1].case == gate.case
     return gate
+
+
+def verifies(office):
+    return examine(office.read(lambda tx: sealed(tx.lines(), office.cast.seed))).recomputed["postings"]
 
 
 def pay(office, kind, really=True):
@@ -182,6 +188,44 @@ def test_a_contribution_is_undone_before_its_cycle(office_at):
     undo(office, "payment", "V-1")
     assert (bears(office), office.read(lambda tx: tx.ledger.balance("/R-0001"))) == before
     assert "contributes USD 100,000.00" in office.dmp("recovery", "contribute", "BRVO", "100k", "--reference", "V-1")
+
+
+@pytest.mark.parametrize("left", [False, True], ids=["held", "paid out"])
+def test_a_contribution_that_is_undone_after_its_cycle_leaves_the_gap_that_it_filled(office_at, left):
+    office = office_at("haircuts")
+    pay(office, "assessment")
+    pay(office, "restoration")
+    office.dmp("recovery", "contribute", "BRVO", "1m", "--reference", "NEVER")
+    settle(office, "2027-03-10", "81000")
+    pay(office, "pay")
+    if left:
+        office.decide("second-person")
+    undo(office, "payment", "NEVER")
+    recovery = office.read(lambda tx: tx.ledger.recoveries["R-0001"])
+    assert not recovery.voluntary and not [key for day in recovery.tranches for key in day if "voluntary" in key]
+    # 1,500,000 was uncovered, and DLTA's own shorts have gained 900,900. The contribution spared every haircut.
+    assert (bears(office)[1], office.read(lambda tx: tx.ledger.balance("/R-0001"))) == ({}, -599_100_00)
+    assert office.gate("haircuts") or office.read(lambda tx: tx.ledger.recoveries["R-0001"].is_cutting)
+    assert verifies(office)
+
+
+def test_a_recovery_from_the_estate_is_undone_into_the_funds_that_it_came_from(office_at):
+    office = office_at("quiet")
+    office.declare("DLTA", 3_000_000)
+    office.decide("confirm-loss")
+    office.do("revise-loss", case="D-0001", amount="-3000000", reason="It was paid after all")
+    office.decide("confirm-loss")
+
+    def held():
+        return office.read(lambda tx: added({}, tx.ledger.balances))
+
+    before = held(), office.owed("restoration")
+    office.dmp("default", "recover", "D-0001", "100k", "--reference", "OWN-1", "--from-estate")
+    office.decide("second-person")
+    assert held() != before[0]
+    undo(office, "payment", "OWN-1")
+    assert (held(), office.owed("restoration"), office.paid_out) == (*before, {})
+    assert verifies(office)
 
 
 def test_a_member_wrongly_marked_insolvent_takes_its_share_after_all(office_at):

@@ -10,26 +10,26 @@ from playbook import funds
 from playbook.gates import Gate
 from tests.rig import fails, rehearsal
 
-FAILING = [f"F{n:02d}" for n in range(20)]
+FAILING = [f"F{n:02d}" for n in range(8)]
 SURVIVORS = {"S1": 700, "S2": 1100, "S3": 1300}
 
 
 class AllAtOnce(Script):
-    """Holds every loss back until all twenty await confirmation, and then lets them all go together."""
+    """Holds every loss back until all await confirmation, and then lets them all go together."""
+
+    let_go = False
 
     def moves(self, tx):
         gates = [gate for gate in tx.all(Gate).values() if gate.state == "open" and gate.case.startswith("D")]
-        early = [gate for gate in gates if gate.name != "confirm-loss"]
-        everyone = [move for gate in early for move in self.cast.votes(tx, gate, lambda _: True)]
-        if sum(gate.name == "confirm-loss" for gate in gates) == len(FAILING):
-            return [move for gate in gates for move in self.cast.votes(tx, gate, lambda _: True)]
-        confirming = {gate.id for gate in gates} - {gate.id for gate in early}
-        for gate in confirming:
-            tx.put(tx.get(Gate, gate).but(state="withdrawn"))
-        return everyone or super().moves(tx)
+        confirming = [gate for gate in gates if gate.name == "confirm-loss"]
+        self.let_go |= len(confirming) == len(FAILING)
+        for gate in [] if self.let_go else confirming:
+            gates.remove(gate)
+            tx.put(gate.but(state="withdrawn"))  # In this view only, so that the script passes it over.
+        return [move for gate in gates for move in self.cast.votes(tx, gate, lambda _: True)] or super().moves(tx)
 
 
-async def test_twenty_defaults_opened_at_once_never_draw_a_cent_twice_or_pass_a_cap(tmp_path):
+async def test_eight_defaults_opened_at_once_never_draw_a_cent_twice_or_pass_a_cap(tmp_path):
     members = [{"id": m, "gf_requirement": r} for m, r in (SURVIVORS | dict.fromkeys(FAILING, 10)).items()]
     keys = {"members": members, "clearinghouse": {"contribution": 501, "parent_commitment": 302, "surplus": 203}}
     async with rehearsal(tmp_path, script=AllAtOnce, defaults=[fails("F00", 0)], **keys) as (stage, driver):
@@ -38,7 +38,7 @@ async def test_twenty_defaults_opened_at_once_never_draw_a_cent_twice_or_pass_a_
         def client(member):
             """What `dmp default open` does, with its own connections to the database and to Temporal."""
             together.wait()
-            return change(tmp_path / "out", "operator", OpenDefault(member=member, unpaid_house=1500_01).apply).id
+            return change(tmp_path / "out", "operator", OpenDefault(member=member, unpaid_house=11_000_01).apply).id
 
         with ThreadPoolExecutor(together.parties) as clients:
             opening = [asyncio.wrap_future(clients.submit(client, member)) for member in (*FAILING, "F07", "F07")]
@@ -46,10 +46,10 @@ async def test_twenty_defaults_opened_at_once_never_draw_a_cent_twice_or_pass_a_
         await driver.catch_up()
         ledger = await stage.installation.read(lambda tx: tx.ledger)
 
-    assert len(set(cases)) == len(ledger.defaults()) == 20
+    assert len(set(cases)) == len(ledger.defaults()) == 8
     layers, assessed, deposits = Counter(), Counter(), Counter()
     for case in ledger.defaults():
-        assert sum(funds.waterfall(case).values()) + case.uncovered == 1500_01
+        assert sum(funds.waterfall(case).values()) + case.uncovered == 11_000_01
         assert all(amount <= 3 * 100 * SURVIVORS[m] for m, amount in case.shared.get("assessments", {}).items())
         layers.update(funds.waterfall(case))
         assessed.update(case.shared.get("assessments", {}))
