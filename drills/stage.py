@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pydantic import SecretStr
 
@@ -20,9 +21,7 @@ from drills.simulator import Simulator
 from drills.venue import Venue
 from hosting.embedded import EmbeddedTemporal
 from hosting.home import Home
-from hosting.installation import Installation
 from hosting.settings import Settings
-from hosting.temporal import connect
 from playbook.model import Refusal
 from playbook.policy import Particulars
 from playbook.products.terms import checked
@@ -31,7 +30,9 @@ from playbook.signatures import PrivateKey, public_key
 from store import founding
 from store.database import Store
 from store.keys import key_at
-from worker import working
+
+if TYPE_CHECKING:
+    from hosting.installation import Installation
 
 TASK_QUEUE = "dmp-drill"
 STATE = "state"
@@ -50,7 +51,7 @@ class Stage:
     drill: Drill
     home: Home
     key: PrivateKey
-    installation: Installation
+    installation: "Installation"
     simulator: Simulator
     temporal: EmbeddedTemporal
 
@@ -137,6 +138,11 @@ async def staged(
     with ExitStack() as stack:
         home = stack.enter_context(claimed(folder, drill))
         temporal = stack.enter_context(EmbeddedTemporal(home.folder, settings.temporal_binary))
+        # These load while the server boots.
+        from hosting.installation import Installation
+        from hosting.temporal import connect
+        from worker import working
+
         store = Store(database or home.database_url)
         stack.callback(store.close)
         moved = database and database != home.database_url

@@ -48,18 +48,19 @@ def gains(positions: pl.DataFrame, per_lot: Mapping[str, Fraction]) -> pl.DataFr
     if not (lots := moved.select(pl.col("quantity").cast(pl.Int128).abs().sum()).collect().item()):
         return VARIATION.to_frame()
     scale = lcm(*(move.denominator for move in moves.values()))
-    if max(lots * max(abs(int(move * scale)) for move in moves.values()), 2 * scale) >= 2**126:
+    if (most := max(lots * max(abs(int(move * scale)) for move in moves.values()), 2 * scale)) >= 2**126:
         raise Refusal("These prices and quantities are too large to mark exactly. Check the prices.")
-    scaled = pl.Series([int(move * scale) for move in moves.values()], dtype=pl.Int128)
-    exact = pl.col("quantity").cast(pl.Int128) * pl.col("symbol").replace_strict(list(moves), scaled)
-    unit, amount = pl.lit(scale, pl.Int128), pl.col("amount")
+    wide = pl.Int128 if most >= 2**62 else pl.Int64
+    scaled = pl.Series([int(move * scale) for move in moves.values()], dtype=wide)
+    exact = pl.col("quantity").cast(wide) * pl.col("symbol").replace_strict(list(moves), scaled)
+    unit, amount = pl.lit(scale, wide), pl.col("amount")
     whole, twice_rest = amount // unit, amount % unit * 2
     round_up = (twice_rest > unit) | ((twice_rest == unit) & (whole % 2 == 1))
     totals = (
         moved.select(*ACCOUNT, amount=exact)
         .group_by(ACCOUNT)
         .agg(amount.sum())
-        .with_columns(amount=whole + round_up.cast(pl.Int128))
+        .with_columns(amount=whole + round_up.cast(wide))
         .filter(amount != 0)
         .sort(ACCOUNT)
         .collect(engine="streaming")
@@ -103,10 +104,12 @@ def changed(positions: pl.DataFrame, changes: pl.DataFrame) -> pl.DataFrame:
     key = [*ACCOUNT, "symbol", "collateralized"]
     quantity, change, sided = pl.col("quantity"), pl.col("change"), [*key, "side"]
     net = changes.group_by(*key, side=quantity.sign(), maintain_order=True).agg(change=quantity.sum())
-    joined = positions.with_row_index().with_columns(side=-quantity.sign()).join(net, on=sided, maintain_order="left")
-    before = quantity.abs().cum_sum().over(sided) - quantity.abs()
-    closed = joined.with_columns(closed=(change.abs() - before).clip(0, quantity.abs()) * change.sign())
-    left = net.join(closed.group_by(sided).agg(pl.col("closed").sum()), on=sided, how="left", maintain_order="left")
+    net, rows = net.with_row_index("number"), positions.lazy().with_row_index().with_columns(side=-quantity.sign())
+    joined = rows.join(net.lazy(), on=sided).select("index", "number", quantity, change).sort("index")
+    before = quantity.abs().cum_sum().over("number") - quantity.abs()
+    closed = joined.with_columns(closed=(change.abs() - before).clip(0, quantity.abs()) * change.sign()).collect()
+    sums = closed.group_by("number").agg(pl.col("closed").sum())
+    left = net.join(sums, on="number", how="left", maintain_order="left").filter(change.ne_missing(pl.col("closed")))
     rest = (change - pl.col("closed").fill_null(0)).sum()
     opened = left.group_by(key, maintain_order=True).agg(quantity=rest).select(POSITIONS.names())
     quantities = positions["quantity"].clone().scatter(closed["index"], closed["quantity"] + closed["closed"])

@@ -119,5 +119,6 @@ def prices_for(
     """The prices that concern each member."""
     if len(prices) <= few or (rows := positions()).is_empty():
         return dict.fromkeys(members, prices)
-    held = dict(rows.group_by("member").agg(pl.col("symbol").unique().sort()).iter_rows())
+    pairs = rows.lazy().select("member", "symbol").unique().collect(engine="streaming")
+    held = dict(pairs.group_by("member").agg(pl.col("symbol").sort()).iter_rows())
     return {member: {s: prices[s] for s in held.get(member, ()) if s in prices} for member in members}

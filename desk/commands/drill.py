@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Mapping
 from datetime import datetime
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -108,20 +109,23 @@ def run(
 
 
 async def _play(drill: "Drill", folder: Path, database: str | None, verbose: bool) -> "Result":
-    from activities.drill.facilitation import Participant
-    from desk.progress import Commentary
-    from desk.report.files import write_record
-    from desk.story import Story
-    from drills.driver import Driver
-    from drills.script import Script
     from drills.stage import staged
 
     async with staged(drill, folder, quiet_settings(), database) as stage:
+        from activities.drill.facilitation import Participant
+        from desk.progress import Commentary
+        from desk.report.files import write_record
+        from desk.story import Story
+        from drills.driver import Driver
+        from drills.script import Script
+
         installation = stage.installation
         if await installation.read(lambda tx: bool(tx.all(Participant))):
             raise Refusal(f"People take part in the drill in {folder}. Carry on with `dmp drill start`.")
         teller = Commentary(installation) if verbose else Story(installation)
-        await stage.attend(Driver(installation, Script(drill, stage.cast)).play(teller.catch_up))
+        playing = stage.attend(Driver(installation, Script(drill, stage.cast)).play(teller.catch_up))
+        # The drill often waits for Temporal, and the slow library for its letters loads meanwhile.
+        await asyncio.gather(playing, asyncio.to_thread(import_module, "fpdf"))
         with busy("Writing the record"):
             return await installation.read(lambda tx: write_record(tx, stage.key, folder))
 

@@ -41,7 +41,7 @@ def sized(
 ) -> list[Sizing]:
     if not (net := net_by_symbol(held)):
         return []
-    interest = net_by_symbol(positions.filter(pl.col("quantity") > 0))
+    interest = net_by_symbol(positions.select("symbol", pl.col("quantity").clip(0)))
     return [
         Sizing(
             origin=origin, symbol=s, lots=q, open_interest=interest.get(s, 0), daily_volume=contracts[s].daily_volume

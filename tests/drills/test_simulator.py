@@ -206,7 +206,8 @@ async def test_the_books_arrive_to_the_cent(rows):
     )
     got = await joined(books=books)[1].books()
     assert got.positions.rows() == positions and got.positions.schema == POSITIONS
-    assert vars(got) | {"positions": None} == vars(books) | {"positions": None}
+    frames = {"positions": None, "accounts": None}
+    assert vars(got) | frames == vars(books) | frames and got.accounts.is_empty()
 
 
 @pytest.mark.parametrize("rows", [None, 0, 5])
