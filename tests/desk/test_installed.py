@@ -19,7 +19,7 @@ def run(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_showcase_drill_runs_once_installed(tmp_path, source):
+def test_a_bundled_drill_runs_once_installed(tmp_path, source):
     """Only the product is installed anew. Its dependencies are this environment's, so nothing is fetched."""
     copy, pip = tmp_path / "source", (sys.executable, "-m", "pip")
     shutil.copytree(

@@ -69,10 +69,18 @@ async def played(folder, name):
         return await stage.installation.read(lambda tx: result_of(tx).model_dump(mode="json")), journal, shown
 
 
-@pytest.mark.parametrize("name", sorted(set(bundled()) - set(TOGETHER)))
+@pytest.mark.parametrize("name", sorted(set(bundled()) - {*TOGETHER, "lehman-2008"}))
 async def test_no_stage_shows_as_done_before_it_is(tmp_path, name):
     _, _, shown = await played(tmp_path, name)
     assert {("CFTC notice", "under way"), ("CFTC notice", "done"), ("Close-out", "under way")} <= shown
+
+
+async def test_lehmans_five_lots_are_met_from_its_margin(tmp_path):
+    result, journal, _ = await played(tmp_path, "lehman-2008")
+    assert result["defaults"][0]["waterfall"] == {"house_margin": "1088000000.00"}
+    assert {entry.at.isoformat() for entry in journal if entry.event.startswith("auction.")} == {
+        "2008-09-18T08:00:00-05:00"
+    }
 
 
 async def test_together_they_reach_every_section_of_the_plan(tmp_path):

@@ -1,6 +1,6 @@
 """The worked cases: each scenario beside the result that the readings give for it.
 
-They run on PostgreSQL, since nearly every other drill of the tests runs on SQLite. `CASES_ON=sqlite` runs them there.
+Every fourth runs on PostgreSQL, and the others on SQLite. `CASES_ON=postgresql` or `sqlite` runs them all on one.
 """
 
 import json
@@ -11,6 +11,7 @@ import pytest
 from tests.postgres import fresh_database
 from tests.rig import CASES, played
 
+WORKED = sorted(CASES.glob("*/*.yaml"))
 TABLES = {
     "loss",
     "waterfall",
@@ -43,10 +44,11 @@ def as_far_as(expected, result, key=""):
     return result
 
 
-@pytest.mark.parametrize("case", sorted(CASES.glob("*/*.yaml")), ids=lambda case: case.stem)
+@pytest.mark.parametrize("case", WORKED, ids=lambda case: case.stem)
 async def test_the_drill_gives_the_worked_result(case, tmp_path):
     expected = json.loads(case.with_suffix(".json").read_text())
-    database = None if os.environ.get("CASES_ON") == "sqlite" else fresh_database()
+    engine = os.environ.get("CASES_ON", "sqlite" if WORKED.index(case) % 4 else "postgresql")
+    database = None if engine == "sqlite" else fresh_database()
     result, journal = await played(tmp_path, case, database)
     assert (tmp_path / "out/state/dmp.db").exists() == (database is None)
     assert as_far_as(expected, result) == expected

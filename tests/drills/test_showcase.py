@@ -9,7 +9,7 @@ from drills.loading import bundled, load_drill
 from drills.slips import slips_in
 from playbook.model import Refusal
 from playbook.positions import net_by_symbol
-from tests.rig import POSITIONS, WEDNESDAY, dmp, fails, played, scenario
+from tests.rig import POSITIONS, WEDNESDAY, dmp, fails, scenario
 
 
 def test_the_invented_books_have_the_stated_size_and_are_the_same_each_time():
@@ -49,14 +49,6 @@ def test_the_showcase_goes_through_every_step_over_a_real_day_and_tells_it_as_a_
     dmp("audit", "verify", tmp_path / "journal.jsonl")
     times = {line[2:7] for line in story.partition("Thursday")[0].splitlines() if line[2:4].isdigit()}
     assert len(times) > 20 and min(times) == "07:40"
-
-
-async def test_lehmans_five_lots_are_met_from_its_margin(tmp_path):
-    result, journal = await played(tmp_path, "lehman-2008")
-    assert result["defaults"][0]["waterfall"] == {"house_margin": "1088000000.00"}
-    assert {entry.at.isoformat() for entry in journal if entry.event.startswith("auction.")} == {
-        "2008-09-18T08:00:00-05:00"
-    }
 
 
 def test_likely_slips_are_told_before_the_drill_starts(tmp_path):
