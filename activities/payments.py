@@ -10,7 +10,7 @@ from activities.mechanisms.undoing import Undo
 from activities.upkeep import receipts, reversals
 from playbook import calls, defaults
 from playbook.calendar import Instant
-from playbook.model import Refusal
+from playbook.model import Refusal, meant
 from playbook.money import Funds, plain, pretty
 from playbook.records import Call
 from store.bank import Debit
@@ -20,7 +20,8 @@ from store.transaction import Transaction
 
 def payable(tx: Transaction, reference: str) -> Call:
     if not (call := tx.ledger.calls.get(reference)):
-        raise Refusal(f'There is no call "{reference}". See `dmp call list`.')
+        hint = meant(reference, dict.fromkeys(tx.ledger.calls, ""))
+        raise Refusal(f'There is no call "{reference}".{hint} See `dmp call list`.')
     owner = call.joined or (call.case if call.kind == "guarantee" else "")
     if owner and tx.ledger.cases[owner].status == "restored":
         raise Refusal(f"{owner} is resolved, so record this as a recovery: dmp default recover {owner}")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from playbook.calendar import Calendar
 from playbook.edition import Edition
 from playbook.members import Member, Origin
-from playbook.model import Refusal
+from playbook.model import Refusal, meant
 from playbook.money import LARGEST_AMOUNT, Cents, pretty
 from playbook.portfolios import Portfolio
 from playbook.records import Call, Case, LossItem, Payable, Period, Rank, Recovery, Rules, Tranche, added
@@ -129,12 +129,14 @@ class Ledger:
 
     def member(self, member: str) -> Member:
         if member not in self.members:
-            raise Refusal(f'The books have no member "{member}". See `dmp books show`.')
+            hint = meant(member, {each.id: each.name for each in self.members.values()})
+            raise Refusal(f'The books have no member "{member}".{hint} See `dmp books show`.')
         return self.members[member]
 
     def case(self, case: str) -> Case:
         if case not in self.cases:
-            raise Refusal(f'There is no default "{case}". See `dmp default list`.')
+            hint = meant(case, {each.id: each.member for each in self.cases.values()})
+            raise Refusal(f'There is no default "{case}".{hint} See `dmp default list`.')
         return self.cases[case]
 
     def declared(self, case: str) -> Case:

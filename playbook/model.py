@@ -1,6 +1,7 @@
 """What every record and every refusal has in common."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
@@ -13,6 +14,16 @@ class Refusal(ValueError):
 def some_of(names: Collection[str], most: int = 5, between: str = ", ") -> str:
     """For a message: the first few, and a count of the rest."""
     return between.join(list(names)[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def meant(typed: str, names: Mapping[str, str]) -> str:
+    """A question to append, if `typed` is one id or begins its name, but for case, marks and leading zeros."""
+
+    def bare(text: str) -> str:
+        return re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", text.casefold())
+
+    found = [key for key, name in names.items() if bare(key) == bare(typed) or bare(name).startswith(bare(typed))]
+    return f" Did you mean {found[0]}?" if len(found) == 1 else ""
 
 
 class Frozen(BaseModel):

@@ -38,7 +38,7 @@ def list_calls(
     table(
         ("Call", "Case", "Member", "Kind", ">Called", ">Outstanding", "Due", "State"),
         rows,
-        empty="There is no such call.",
+        empty="Nothing is unpaid." if unpaid else "No call has been made.",
     )
 
 

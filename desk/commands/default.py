@@ -11,6 +11,7 @@ from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, table
 from playbook.calendar import spoken
 from playbook.money import pretty
+from playbook.records import SHARED_LAYERS
 
 app = group()
 offer(app, "open", declaration.OpenDefault, "member")
@@ -54,11 +55,16 @@ def show(
     if figures := view.figures:
         rows = [(f"Loss on the {origin} account", amount) for origin, amount in figures.loss.items()]
         rows += [(name, figures.waterfall.get(layer, 0)) for layer, name in funds.LAYER_NAMES.items()]
-        rows += [("Uncovered", figures.uncovered), ("Still owed by the defaulter", figures.still_owed)]
+        beyond = sum(figures.waterfall.get(layer, 0) for layer in SHARED_LAYERS) + figures.uncovered
+        rows += [
+            ("Uncovered", figures.uncovered),
+            ("Recoveries, moves and other debts since", figures.still_owed - beyond if beyond else 0),
+            ("Still owed by the defaulter", figures.still_owed),
+        ]
         table(
             ("", f">{currency}"),
             [(name, pretty(amount)) for name, amount in rows if amount],
-            title="The loss, and who bears it",
+            title="The loss, and who met it",
         )
     show_waits(view.waits)
 

@@ -28,11 +28,18 @@ def show(home: HomeOption = None, as_json: Json = False) -> None:
         window = f" Window: {recovery.days} days from {recovery.first_day}." if recovery.first_day else ""
         owed = pretty(sum(sum(collects.values()) for collects in recovery.owed))
         print(f"{recovery.id}: {recovery.stage}. Balance {pretty(balance)}. Collects waiting for cash: {owed}.{window}")
-        sums = [
-            (c.day, *map(pretty, (c.available, sum(c.collects.values()), sum(c.haircuts.values()), c.carried_forward)))
+        days = {
+            c.day: (
+                c.brought_forward,
+                c.available,
+                sum(c.collects.values()),
+                sum(c.haircuts.values()),
+                c.carried_forward,
+            )
             for c in recovery.cycles
-        ]
-        table(("Day", ">Available", ">Collects", ">Haircuts", ">Carried forward"), sums)
+        }
+        sums = [(day, *map(pretty, amounts)) for day, amounts in days.items()]
+        table(("Day", ">Brought forward", ">Available", ">Collects", ">Haircuts", ">Carried forward"), sums)
         table(("Tear-up", "At"), [(each.kind, spoken(each.at)) for each in recovery.tear_ups])
         table(("Member", ">Reimbursed"), [(member, pretty(amount)) for member, amount in recovery.reimbursed.items()])
         show_waits(waits)
