@@ -7,9 +7,15 @@ from desk.commands.default import show_waits
 from desk.session import HomeOption, reading
 from desk.terminal import Json, group, print_json, table
 from playbook.calendar import spoken
-from playbook.money import plain, pretty
+from playbook.money import Cents, plain, pretty
+from playbook.records import Cycle
 
 app = group()
+
+
+def _sums(cycle: Cycle) -> tuple[Cents, ...]:
+    collects, haircuts = sum(cycle.collects.values()), sum(cycle.haircuts.values())
+    return cycle.brought_forward, cycle.available, collects, haircuts, cycle.carried_forward
 
 
 @app.command()
@@ -28,17 +34,7 @@ def show(home: HomeOption = None, as_json: Json = False) -> None:
         window = f" Window: {recovery.days} days from {recovery.first_day}." if recovery.first_day else ""
         owed = pretty(sum(sum(collects.values()) for collects in recovery.owed))
         print(f"{recovery.id}: {recovery.stage}. Balance {pretty(balance)}. Collects waiting for cash: {owed}.{window}")
-        days = {
-            c.day: (
-                c.brought_forward,
-                c.available,
-                sum(c.collects.values()),
-                sum(c.haircuts.values()),
-                c.carried_forward,
-            )
-            for c in recovery.cycles
-        }
-        sums = [(day, *map(pretty, amounts)) for day, amounts in days.items()]
+        sums = [(cycle.day, *map(pretty, _sums(cycle))) for cycle in recovery.cycles]
         table(("Day", ">Brought forward", ">Available", ">Collects", ">Haircuts", ">Carried forward"), sums)
         table(("Tear-up", "At"), [(each.kind, spoken(each.at)) for each in recovery.tear_ups])
         table(("Member", ">Reimbursed"), [(member, pretty(amount)) for member, amount in recovery.reimbursed.items()])

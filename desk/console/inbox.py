@@ -58,9 +58,10 @@ async def inbox(visit: Approver) -> Response:
         own = sorted(awaiting(tx, visit.visitor), key=lambda gate: gate.due)
         return {
             "own": own,
-            "others": [gate for gate in seen if gate.state == "open" and gate not in own],
+            "others": sorted((g for g in seen if g.state == "open" and g not in own), key=lambda gate: gate.due),
             "decided": [gate for gate in reversed(seen) if gate.state != "open"][:_DECIDED_SHOWN],
             "electorate": tx.electorate,
+            "defaulters": {case.id: tx.ledger.member(case.member).name for case in tx.ledger.cases.values()},
         }
 
     return await visit.page("inbox.html", facts)

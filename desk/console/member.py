@@ -75,7 +75,7 @@ def _tear_up(tx: Transaction, member: str, held: pl.DataFrame) -> dict[str, obje
 
 def _by_member(tx: Transaction) -> tuple[dict[str, list[Call]], dict[str, list[Notice]]]:
     calls, notices = defaultdict(list), defaultdict(list)
-    for call in tx.ledger.calls.values():
+    for call in sorted(tx.ledger.calls.values(), key=lambda call: (not call.outstanding, call.due)):
         if call.kind != "guarantee":
             calls[call.member].append(call)
     for notice in reversed(tx.all(Notice).values()):

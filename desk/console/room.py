@@ -154,7 +154,7 @@ def _calls(tx: Transaction, case: str) -> dict[str, object]:
     own = [p for p in payments if p.call in ids or (not p.call and case in ("", p.case or case))]
     return {
         "case": case,
-        "calls": sorted(chosen, key=lambda call: not call.outstanding),
+        "calls": sorted(chosen, key=lambda call: (not call.outstanding, call.due)),
         "collections": overview.collections(chosen),
         "members": tx.ledger.members,
         "likely": likely_calls(tx, own),

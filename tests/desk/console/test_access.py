@@ -182,6 +182,14 @@ async def test_every_action_has_a_form_and_takes_no_path(world):
         assert not re.search(r"'format': '(file-|directory-)?path'", str(action.model_json_schema()))
 
 
+async def test_two_defaults_gates_are_told_apart_and_what_is_due_first_comes_first(world):
+    inbox = (await (await world.client("legal")).get("/inbox")).text
+    assert re.search(r'id="D-0002.release-cftc-notice".*\s*<small>Delta Brokerage LP · ', inbox)
+    for person, path in (("brvo", "/member"), ("operator", "/calls")):
+        page = (await (await world.client(person)).get(path)).text
+        assert page.index("C-000006") < page.index("C-000002")
+
+
 async def test_a_member_reaches_no_notice_but_its_own_and_the_public_one(world):
     every, chrl = await notices(world), await world.client("chrl")
     own = {n.id for n in every if (n.audience, n.to) in (("member", "CHRL"), ("public", "public"))}
