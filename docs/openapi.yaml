@@ -260,6 +260,8 @@ components:
         symbol: *text
         quantity: &lots {type: integer, description: A short position or a sale is negative.}
         collateralized: *flag
+        account_margin: {$ref: "#/components/schemas/Money", description: "A whole customer account's, for porting. A deficit is negative."}
+        backup_member: {type: string, description: The member that is to take this customer account in a default.}
     Positions:
       type: object
       additionalProperties: false

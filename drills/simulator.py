@@ -16,6 +16,7 @@ from activities.outside.contract import DRILL_HEADER, KEY_HEADER, STEPS, Snapsho
 from drills.simulator_effects import Effect, append, replay
 from playbook.close_out.orders import Execution, Order
 from playbook.model import Frozen, Refusal
+from playbook.money import plain
 from playbook.requests import Credit, Deliver, PendingTransaction, Receipt, RejectPending, Request, Settlement
 
 if TYPE_CHECKING:
@@ -183,9 +184,8 @@ class Simulator:
             case ["clearing", "positions"]:
                 if not 0 <= (number := int(request.url.params["snapshot"])) < len(self._snapshots):
                     return _problem(409, "That snapshot is gone. Ask for the books again.")
-                positions = self._snapshots[number].positions
-                rows, following = self._window(request, len(positions))
-                return httpx.Response(200, json={"positions": positions[rows].to_dicts(), "next": following})
+                rows, following = self._window(request, len((books := self._snapshots[number]).positions))
+                return httpx.Response(200, json={"positions": _positions(books, rows), "next": following})
             case ["clearing", "settlements", day]:
                 return self._settlement(request, date.fromisoformat(day))
             case ["clearing", "credits"]:
@@ -223,6 +223,15 @@ class Simulator:
         start = int(request.url.params.get("cursor", 0))
         end = start + self._page_size
         return slice(start, end), str(end) if end < total else None
+
+
+def _positions(books: "Books", rows: slice) -> list[dict[str, Any]]:
+    accounts = books.accounts.rename({"margin": "account_margin", "backup": "backup_member"})
+    page = books.positions[rows].join(accounts, on=["member", "account"], how="left", maintain_order="left")
+    return [
+        {key: plain(cell) if key == "account_margin" else cell for key, cell in row.items() if cell is not None}
+        for row in page.iter_rows(named=True)
+    ]
 
 
 def _problem(status: int, detail: str, headers: dict[str, str] | None = None) -> httpx.Response:

@@ -1,7 +1,7 @@
 """Each worker compares the store with Temporal, again and again, and mends what it can. Nobody has to find it."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from datetime import timedelta
 
@@ -33,15 +33,17 @@ class Watch:
     async def keep(self) -> None:
         """Each duty has its own loop, so that one which hangs or fails holds up no other."""
 
-        async def repeat(duty: str) -> None:
+        async def repeat(duty: Callable[[], Awaitable[None]]) -> None:
             while True:
                 await asyncio.sleep(self._every.total_seconds())
                 try:
-                    await getattr(self, duty)()
+                    await duty()
                 except Exception as error:
-                    log.error(f"ALERT: the watch cannot {duty.replace('_', ' ')}", cause=str(error).partition("\n")[0])
+                    cause = str(error).partition("\n")[0]
+                    log.error(f"ALERT: the watch cannot {duty.__name__.replace('_', ' ')}", cause=cause)
 
-        await asyncio.gather(*map(repeat, ("free_the_lock", "check_the_time", "read_ended_runs", "restart_workflows")))
+        duties = self.free_the_lock, self.check_the_time, self.read_ended_runs, self.restart_workflows
+        await asyncio.gather(*map(repeat, duties))
 
     async def free_the_lock(self) -> None:
         await as_writer(self._installation.store.free_lock)

@@ -9,6 +9,7 @@ from activities.outside.endpoints import Service
 from playbook.contracts import Contract
 from playbook.members import Clearinghouse, Member, Origin
 from playbook.model import Frozen
+from playbook.money import Money
 from playbook.requests import Credit, PendingTransaction, Settlement
 
 STEPS: dict[str, tuple[Service, str]] = {
@@ -52,6 +53,8 @@ class Position(TypedDict):
     symbol: str
     quantity: Annotated[int, Field(strict=True, gt=-(10**12), lt=10**12)]
     collateralized: NotRequired[StrictBool]
+    account_margin: NotRequired[Money]
+    backup_member: NotRequired[str]
 
 
 class Positions(Page):

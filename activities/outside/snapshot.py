@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -9,15 +10,20 @@ from activities.outside.contract import Position, Snapshot
 from activities.outside.failures import Declined
 from playbook.books import POSITIONS, Books
 from playbook.model import Refusal
+from store.files.accounts import COLUMNS, accounts_of
 from store.files.books import check_books
+
+_NAME = "The clearing system's books"
 
 
 def as_frame(positions: Sequence[Position]) -> pl.DataFrame:
-    return pl.DataFrame(positions, schema=POSITIONS).with_columns(pl.col("collateralized").fill_null(False))
+    given = {name: kind for name, kind in COLUMNS.items() if any(name in row for row in positions)}
+    rows = pl.DataFrame(positions, schema={**POSITIONS, **given})
+    return rows.with_columns(pl.col("collateralized").fill_null(False))
 
 
 def as_books(snapshot: Snapshot, pages: Sequence[pl.DataFrame]) -> Books:
-    positions = pl.concat([POSITIONS.to_frame(), *pages], rechunk=True)
+    rows = pl.concat([POSITIONS.to_frame(), COLUMNS.to_frame(), *pages], how="diagonal", rechunk=True)
     listed = {"member": [m.id for m in snapshot.members], "symbol": [c.symbol for c in snapshot.contracts]}
     for column, names in listed.items():
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
@@ -25,13 +31,13 @@ def as_books(snapshot: Snapshot, pages: Sequence[pl.DataFrame]) -> Books:
     books = Books(
         members={member.id: member for member in snapshot.members},
         contracts={contract.symbol: contract for contract in snapshot.contracts},
-        positions=positions,
+        positions=rows.select(POSITIONS.names()),
         clearinghouse=snapshot.clearinghouse,
         currency=snapshot.currency,
         extract=snapshot.extract,
     )
     try:
-        check_books(books, "The clearing system's books")
+        check_books(books, _NAME)
+        return replace(books, accounts=accounts_of(rows, books.members, _NAME))
     except Refusal as refusal:
         raise Declined(str(refusal)) from None
-    return books

@@ -7,11 +7,21 @@ import polars as pl
 from playbook.books import ACCOUNTS
 from playbook.members import Member
 from playbook.money import pretty
-from store.files.mistakes import nearest, quoted
+from store.files.mistakes import Mistakes, nearest, quoted
 from store.files.tables import ROW, Table
 
 _MARGIN, _BACKUP = "account_margin", "backup_member"
 _KEY = ("member", "account")
+COLUMNS = pl.Schema({_MARGIN: pl.Int64(), _BACKUP: pl.String()})
+
+
+def accounts_of(rows: pl.DataFrame, members: Mapping[str, Member], name: str) -> pl.DataFrame:
+    """For positions that came from an API, with the checks of a file."""
+    given = frozenset(column for column in COLUMNS if rows[column].count())
+    table = Table(rows.with_row_index(ROW, 1), given, Mistakes(name), pl.Series([]), [], [], continental=False)
+    accounts = accounts_in(table, members)
+    table.mistakes.refuse()
+    return accounts
 
 
 def accounts_in(table: Table, members: Mapping[str, Member] | None = None) -> pl.DataFrame:

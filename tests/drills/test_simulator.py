@@ -17,7 +17,7 @@ from activities.outside.client import Outside
 from activities.outside.failures import Declined, Unavailable
 from drills.simulator import Simulator
 from playbook import members, requests
-from playbook.books import POSITIONS, Books
+from playbook.books import ACCOUNTS, POSITIONS, Books
 from playbook.close_out import orders
 from playbook.close_out.orders import Execution, Fill, Order, SwapReport
 from playbook.contracts import Contract
@@ -195,9 +195,12 @@ def test_someone_elses_file_is_refused_and_left_alone(tmp_path, text):
 
 @pytest.mark.parametrize("rows", [0, 5])
 async def test_the_books_arrive_to_the_cent(rows):
-    positions = [("A", "house", str(n), "X", n - 7, n == 1) for n in range(rows)]
+    positions = [("A", "customer", str(n), "X", n - 7, n == 1) for n in range(rows)]
+    accounts = [("A", str(n), n * 101 - 1, "B" if n % 2 else None) for n in range(rows) if n != 1]
+    members = [Member(id=name, name="Société", gf_requirement=123_456_789_01, customer_margin=907) for name in "AB"]
     books = Books(
-        members={"A": Member(id="A", name="Société", gf_requirement=123_456_789_01, house_margin=7)},
+        members={member.id: member for member in members},
+        accounts=pl.DataFrame(accounts, schema=ACCOUNTS, orient="row"),
         contracts={"X": Contract(symbol="X", kind="future", multiplier="0.1", price="60000.25")},
         positions=pl.DataFrame(positions, schema=POSITIONS, orient="row"),
         clearinghouse=Clearinghouse(contribution=5),
@@ -207,7 +210,7 @@ async def test_the_books_arrive_to_the_cent(rows):
     got = await joined(books=books)[1].books()
     assert got.positions.rows() == positions and got.positions.schema == POSITIONS
     frames = {"positions": None, "accounts": None}
-    assert vars(got) | frames == vars(books) | frames and got.accounts.is_empty()
+    assert vars(got) | frames == vars(books) | frames and got.accounts.rows() == accounts
 
 
 @pytest.mark.parametrize("rows", [None, 0, 5])

@@ -123,8 +123,8 @@ class SignallingInstallation(Installation):
 class PatientDriver(Driver):
     """Holds the clock for a workflow that should be running and is not, until the worker's watch has started it."""
 
-    async def _rest(self, workflow, now):
-        await super()._rest(workflow, now)
+    async def _rest(self, workflow, now, *tries):
+        await super()._rest(workflow, now, *tries)
         if not self._standings[workflow].pauses and workflow in await self.installation.read(expected):
             await asyncio.sleep(0.5)
             self.stir(workflow)

@@ -151,6 +151,22 @@ async def test_books_that_contradict_themselves_are_declined(ids, fault):
         await outside.books()
 
 
+@pytest.mark.parametrize(
+    ("given", "fault"),
+    [({"account_margin": "5.01"}, "add up to 5.01"), ({"account_margin": "5", "backup_member": "Z"}, "unknown member")],
+)
+async def test_customer_accounts_from_the_clearing_system_are_checked_as_a_files_are(given, fault):
+    members = [{"id": "A", "gf_requirement": "1", "customer_margin": "5"}]
+    contracts = [{"symbol": "X", "kind": "future", "multiplier": "1", "price": "1"}]
+    position = {"member": "A", "origin": "customer", "account": "1", "symbol": "X", "quantity": 0}
+    outside = answering(
+        httpx.Response(200, json={"id": "s", "members": members, "contracts": contracts, "clearinghouse": {}}),
+        httpx.Response(200, json={"positions": [position | given]}),
+    )
+    with pytest.raises(Declined, match=fault):
+        await outside.books()
+
+
 @pytest.mark.parametrize("request_", [SUSPEND, DELIVER])
 @pytest.mark.parametrize("drops", [False, True])
 async def test_no_secret_that_a_far_end_echoes_reaches_a_failure(request_, drops):
