@@ -123,6 +123,17 @@ class SignallingInstallation(Installation):
 class PatientDriver(Driver):
     """Holds the clock for a workflow that should be running and is not, until the worker's watch has started it."""
 
+    _seen = 0
+
+    async def move_clock(self, moment):
+        """A decision that was held back may have closed its gate after the workflow was last seen at rest."""
+        entries = await self.installation.read(lambda tx: tx.journal(self._seen))
+        self._seen += len(entries)
+        if voted_in := {entry.case for entry in entries if entry.event == "gate.vote"}:
+            self.stir(*voted_in)
+        else:
+            await super().move_clock(moment)
+
     async def _rest(self, workflow, now, *tries):
         await super()._rest(workflow, now, *tries)
         if not self._standings[workflow].pauses and workflow in await self.installation.read(expected):
