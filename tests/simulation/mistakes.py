@@ -21,6 +21,9 @@ def add_mistakes(seed, path):
             moment += timedelta(minutes=random.choice([7, 47, 47, 1447]))
             moment += timedelta(hours=2 * (moment.hour in (1, 2)))  # Not in the hour of a clock change.
             events.append({"at": f"{moment:%Y-%m-%d %H:%M}", **event})
+    if sum(datetime.fromisoformat(default["at"]) == began for default in scenario["defaults"]) > 1:
+        # Defaults of one instant race for the first call's number, so a slip on it would differ from run to run.
+        events = [event for event in events if "SLIP-1" not in event.values()]
     scenario["events"] = sorted(events, key=lambda event: event["at"])
     path.write_text(yaml.safe_dump(scenario, default_flow_style=None, width=200))
 
