@@ -8,7 +8,7 @@ QUICK := tests/playbook tests/activities/close_out tests/activities/test_actions
 	tests/upgrades/test_surface.py tests/upgrades/test_upgrades.py::test_the_recorded_histories_replay \
 	-k "not any_legs and not any_order"
 
-SEEDS ?= 200
+SEEDS ?= 300
 
 .PHONY: install demo drill test test-quick lint simulate benchmarks fixtures
 

@@ -1,4 +1,4 @@
-"""Run seeds of the crash simulation: python -m tests.simulation --seeds 200"""
+"""Run seeds of the crash simulation: python -m tests.simulation --seeds 300"""
 
 import argparse
 import asyncio
