@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Mapping
 from datetime import datetime
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -123,9 +122,7 @@ async def _play(drill: "Drill", folder: Path, database: str | None, verbose: boo
         if await installation.read(lambda tx: bool(tx.all(Participant))):
             raise Refusal(f"People take part in the drill in {folder}. Carry on with `dmp drill start`.")
         teller = Commentary(installation) if verbose else Story(installation)
-        playing = stage.attend(Driver(installation, Script(drill, stage.cast)).play(teller.catch_up))
-        # The drill often waits for Temporal, and the slow library for its letters loads meanwhile.
-        await asyncio.gather(playing, asyncio.to_thread(import_module, "fpdf"))
+        await stage.attend(Driver(installation, Script(drill, stage.cast)).play(teller.catch_up))
         with busy("Writing the record"):
             return await installation.read(lambda tx: write_record(tx, stage.key, folder))
 
