@@ -1,6 +1,8 @@
 """A drill with people: its stage, its console and its conductor, in one process."""
 
+import asyncio
 import socket
+import threading
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
@@ -117,14 +119,19 @@ async def facilitated(drill: Drill, settings: Settings, arranged: Arrangements) 
         installation, recorded = stage.installation, False
         link = await installation.write(FACILITATOR, partial(_arrange, arranged=arranged))
         invitations, commentary = Invitations(installation, arranged.folder, arranged.mail), Commentary(installation)
-        record = partial(installation.read, lambda tx: write_record(tx, stage.key, arranged.folder))
+        one_at_a_time = threading.Lock()
+
+        def record() -> None:
+            """A write whose caller was cancelled goes on in its thread, and must not overtake a later one."""
+            with one_at_a_time, installation.store.read() as tx:
+                write_record(tx, stage.key, arranged.folder)
 
         async def on_rest() -> None:
             nonlocal recorded
             await invitations.send()
             await commentary.catch_up()
             if not recorded and await installation.read(lambda tx: bool(tx.all(SignedOff))):
-                await record()
+                await asyncio.to_thread(record)
                 recorded = True
 
         conductor = Conductor(Driver(installation, arranged.script(drill, stage.cast)), on_rest)
@@ -136,4 +143,4 @@ async def facilitated(drill: Drill, settings: Settings, arranged: Arrangements) 
             async with serving(app, arranged.listener):
                 yield Room(stage, conductor, app, link)
         finally:
-            await record()
+            await asyncio.to_thread(record)

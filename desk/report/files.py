@@ -1,8 +1,8 @@
 """The record as files: in a folder, or as one download."""
 
 import io
-import os
 import re
+import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -40,7 +40,7 @@ def record_zip(tx: Transaction, key: PrivateKey) -> bytes:
 
 def write_whole(path: Path, content: bytes) -> None:
     """If the process dies or the disk fills, the path holds what it held before."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         draft.write_bytes(content)
         draft.replace(path)

@@ -180,6 +180,17 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path, monke
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+def test_two_writes_of_one_file_at_once_both_succeed(tmp_path, monkeypatch):
+    def overtaken(path, content):
+        monkeypatch.undo()
+        path.write_bytes(content)
+        write_whole(tmp_path / "report.html", b"the other")
+
+    monkeypatch.setattr(Path, "write_bytes", overtaken)
+    write_whole(tmp_path / "report.html", b"this one")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["this one"]
+
+
 def test_an_unpaid_assessment_counts_once_and_the_page_shows_the_auction_and_the_motion(tmp_path):
     auction = {"bids": [{"member": "BRVO", "ask": 1_000_000}, {"member": "CHRL", "ask": 7_654_321}]}
     loss = {"at": "2027-03-10 09:00", "do": "non-default-loss", "amount": 140_000, "reason": "A custodian failed"}
