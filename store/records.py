@@ -50,6 +50,14 @@ class Book(Record):
     """The Business Day whose settlement gave the contracts' prices."""
 
 
+class CustomerAccounts(Record):
+    id: str = "accounts"
+    table: str = ""
+    """The digest of each account's margin and backup member."""
+    losses: dict[date, str] = Field(default_factory=dict)
+    """For each haircut cycle, the digest of what each of them lost."""
+
+
 class Notice(Record):
     case: str
     section: str

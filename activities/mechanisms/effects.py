@@ -16,7 +16,7 @@ from playbook.money import Cents, pretty
 from playbook.records import Call, Case, Period, Recovery
 from playbook.roster import Person
 from playbook.waterfall import CLEARINGHOUSE
-from store.records import Book, Day, Notice, Payment, Realm
+from store.records import Book, CustomerAccounts, Day, Notice, Payment, Realm
 from store.transaction import Transaction
 from store.trial import Trial
 
@@ -210,6 +210,14 @@ def _members(tx: Transaction) -> Iterator[Row]:
                 yield member.id, what, pretty(getattr(before, field, 0)), pretty(getattr(member, field))
     for was, case in tx.changes(Case):
         yield case.member, f"default {case.id}", was.status if was else "", case.status
+    for old, accounts in tx.changes(CustomerAccounts):
+        had, has = (_accounts_by_member(tx, each) for each in (old, accounts))
+        for name in sorted(had | has):
+            yield name, "customer accounts with their own margin", f"{had[name]:,}", f"{has[name]:,}"
+
+
+def _accounts_by_member(tx: Transaction, accounts: CustomerAccounts | None) -> Counter[str]:
+    return Counter(tx.frame(accounts.table)["member"].to_list() if accounts and accounts.table else ())
 
 
 def _prices(tx: Transaction) -> Iterator[Row]:

@@ -3,21 +3,12 @@
 from datetime import date
 
 import polars as pl
-from pydantic import Field
 
 from playbook.books import ACCOUNTS
 from playbook.close_out.porting import PortingOffer
 from playbook.close_out.trades import Trade
-from playbook.model import Record
+from store.records import CustomerAccounts
 from store.transaction import Transaction
-
-
-class CustomerAccounts(Record):
-    id: str = "accounts"
-    table: str = ""
-    """The digest of each account's margin and backup member."""
-    losses: dict[date, str] = Field(default_factory=dict)
-    """For each haircut cycle, the digest of what each of them lost."""
 
 
 def record_of(tx: Transaction) -> CustomerAccounts:

@@ -9,7 +9,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from activities.close_out import porting
+from activities.runtime import entries
 from activities.upkeep import accounts
+from activities.upkeep.books import LoadBooks
 from activities.upkeep.days import EventCash
 from desk import close_out_views as views
 from desk import member_views
@@ -142,6 +144,19 @@ def test_a_margin_by_hand_is_refused_where_the_books_give_it_and_a_backup_where_
         bench.propose({"method": "port", "to": "BRVO", "margin": "1"})
     with closing(Bench(tmp_path / "plain")) as plain_books, pytest.raises(Refusal, match="name the receiver"):
         plain_books.propose(PORT)
+
+
+def test_the_review_shows_that_books_without_the_accounts_margins_drop_them(bench):
+    bare = [
+        {k: v for k, v in row.items() if k not in ("account_margin", "backup_member")} for row in rows_of(CUSTOMERS)
+    ]
+    files = {"members": CASES / "members.csv", "contracts": CASES / "contracts.csv"}
+
+    def shown(positions):
+        review = bench.read(lambda tx: entries.review(tx, LoadBooks(**files, positions=positions, as_given=True)))
+        return [(c.who, c.before, c.after) for c in review.effect.changes if "accounts" in c.what]
+
+    assert (shown(bare), shown(rows_of(CUSTOMERS))) == ([("ALFA", "4", "0")], [])
 
 
 def test_the_seven_days_of_a_bankruptcy(bench):
