@@ -179,6 +179,12 @@ class Transaction:
         """What these portfolios hold inside the plan. Steps ask often, so it is worked out once for each snapshot."""
         return self._cache.frame(f"{self.book.positions} {portfolios}", lambda: margined(self.positions, portfolios))
 
+    @property
+    def open_interest(self) -> pl.DataFrame:
+        """The `quantity` that is held long in each `symbol`, likewise worked out once."""
+        longs = pl.col("quantity").clip(0).sum()
+        return self._cache.frame(f"{self.book.positions} long", lambda: self.positions.group_by("symbol").agg(longs))
+
     def money(self, amount: Cents) -> str:
         return f"{self.book.currency} {pretty(amount)}"
 

@@ -68,8 +68,8 @@ def appraised(tx: Transaction, case: Case, plan: Plan) -> appraisals.Appraisal:
 
 
 def sizes(tx: Transaction, case: str) -> list[Sizing]:
-    member, positions = tx.ledger.case(case).member, tx.positions
-    return [s for o in ORIGINS for s in sized(o, tx.held_by(((member, o),)), positions, tx.book.contracts)]
+    member = tx.ledger.case(case).member
+    return [s for o in ORIGINS for s in sized(o, tx.held_by(((member, o),)), tx.open_interest, tx.book.contracts)]
 
 
 def _ask(tx: Transaction, step: Step, name: GateName, close_out: CloseOut, proposer: str = "") -> Gate:
