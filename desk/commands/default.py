@@ -57,7 +57,7 @@ def show(
         rows += [(name, figures.waterfall.get(layer, 0)) for layer, name in funds.LAYER_NAMES.items()]
         beyond = sum(figures.waterfall.get(layer, 0) for layer in SHARED_LAYERS) + figures.uncovered
         rows += [
-            ("Uncovered", figures.uncovered),
+            ("Uncovered by the waterfall", figures.uncovered),
             ("Recoveries, moves and other debts since", figures.still_owed - beyond if beyond else 0),
             ("Still owed by the defaulter", figures.still_owed),
         ]

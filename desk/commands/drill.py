@@ -138,5 +138,7 @@ def _summarize(result: "Result") -> None:
             for layer, name in LAYER_NAMES.items()
             if layer in default.waterfall
         ]
-        rows += [("Uncovered", pretty(default.uncovered))] if default.uncovered else []
+        rows += [("Uncovered by the waterfall", pretty(default.uncovered))] if default.uncovered else []
         table(("Layer", f">{result.currency}"), rows, title=f"Who paid for {default.member}")
+    if result.uncovered or any(default.uncovered for default in result.defaults):
+        print(f"Still uncovered at the end: {result.currency} {pretty(result.uncovered)}\n")

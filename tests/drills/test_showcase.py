@@ -49,6 +49,8 @@ def test_the_showcase_goes_through_every_step_over_a_real_day_and_tells_it_as_a_
     dmp("audit", "verify", tmp_path / "journal.jsonl")
     times = {line[2:7] for line in story.partition("Thursday")[0].splitlines() if line[2:4].isdigit()}
     assert len(times) > 20 and min(times) == "07:40"
+    summary = " ".join(dmp("drill", "run", "showcase", "--out", tmp_path).stdout.split())
+    assert "Uncovered by the waterfall 27,260,000.00 Still uncovered at the end: USD 0.00" in summary
 
 
 def test_likely_slips_are_told_before_the_drill_starts(tmp_path):

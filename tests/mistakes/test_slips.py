@@ -30,7 +30,7 @@ def test_the_claim_adds_up_on_the_screen_and_in_the_defaulters_notice(office_at)
     office = office_at("haircuts")
     office.dmp("default", "recover", "D-0001", "1m", "--reference", "R-1")
     shown = " ".join(run("default", "show", "D-0001", "--home", office.folder).split())
-    assert "Uncovered 1,500,000.00 Recoveries, moves and other debts since -1,000,000.00" in shown
+    assert "Uncovered by the waterfall 1,500,000.00 Recoveries, moves and other debts since -1,000,000.00" in shown
     assert "Still owed by the defaulter 55,500,000.00" in shown
     told = office.read(lambda tx: [each.text for each in tx.all(Notice).values() if each.kind == "claim"])
     assert "In all: USD 55,500,000.00" in told[-1]
