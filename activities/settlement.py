@@ -9,6 +9,7 @@ import polars as pl
 
 from activities.mechanisms import tasks
 from activities.mechanisms.actions import Action, Done, TableInput
+from activities.mechanisms.notices import counted
 from activities.mechanisms.steps import Step, Waiting, step
 from activities.mechanisms.undoing import Undo
 from activities.upkeep import doubts
@@ -179,7 +180,7 @@ def _record(
         raise Refusal(f"The prices of {day} would move more than {tx.money(LARGEST_AMOUNT)}. Check them.")
     table = tx.snapshot(read_variation(variation, tx.ledger.members).cast(VARIATION)) if variation else ""
     recorded = tx.put(Day(id=day.isoformat(), day=day, prices=dict(prices), variation=table))
-    what = "variation" if variation else f"{len(prices):,} prices"
+    what = "variation" if variation else counted(len(prices), "price")
     what += f", leaving out {len(unknown):,} for contracts that the books do not list" if unknown else ""
     tx.note("day.recorded", "3.9", "", f"The settlement of {day} is in: {what}", day=recorded)
     return recorded

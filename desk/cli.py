@@ -5,7 +5,7 @@ import gc
 import importlib
 import io
 import sys
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
@@ -73,8 +73,18 @@ class Groups(TyperGroup):
 app = typer.Typer(cls=Groups, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"dmp {version('default-playbook')}")
+        raise typer.Exit
+
+
 @app.callback()
-def dmp() -> None:
+def dmp(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
     """Run a clearinghouse's Default Management Plan. New here? Try: dmp demo"""
 
 

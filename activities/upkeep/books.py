@@ -8,6 +8,7 @@ import polars as pl
 from pydantic import Field
 
 from activities.mechanisms.actions import Action, Done, TableInput, Text
+from activities.mechanisms.notices import counted
 from activities.mechanisms.undoing import Undo
 from activities.upkeep import accounts, doubts
 from playbook.books import Books
@@ -81,7 +82,8 @@ def load(
     )
     tx.put(book)
     kept += [f"{member}'s customer accounts" for member in accounts.load(tx, books.accounts)]
-    counts = f"{len(books.members):,} members, {len(contracts):,} contracts, {books.positions.height:,} positions"
+    sizes = {"member": len(books.members), "contract": len(contracts), "position": books.positions.height}
+    counts = ", ".join(counted(size, thing) for thing, size in sizes.items())
     counts += f", at the prices of {book.priced_on}" if contracts else ""
     details = {"members": list(books.members.values()), "contracts": list(contracts.values()), "kept": kept}
     tx.note(

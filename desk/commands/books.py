@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from activities.mechanisms.actions import Done
+from activities.mechanisms.notices import counted
 from activities.upkeep import books
 from desk import entering
 from desk.action_command import offer
@@ -76,4 +77,5 @@ def show(home: HomeOption = None, as_json: Json = False) -> None:
     cells = [(*words.values(), *map(pretty, amounts.values())) for words, amounts in rows]
     table(headers, cells, empty="No books are loaded. Run `dmp books load`, or `dmp books sample`.")
     if book.loaded_at:
-        print(f"{len(book.contracts):,} contracts and {positions:,} positions, loaded {spoken(book.loaded_at)}.")
+        held = f"{counted(len(book.contracts), 'contract')} and {counted(positions, 'position')}"
+        print(f"{held}, loaded {spoken(book.loaded_at)}.")

@@ -64,4 +64,4 @@ def test_the_clearinghouses_own_terms_reach_the_live_books(monkeypatch):
     monkeypatch.setenv("DMP_TERMS", "terms")
     run("database", "migrate")
     monkeypatch.delenv("DMP_TERMS")
-    assert "1 contracts" in run(*load)
+    assert "1 contract," in run(*load)

@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import time
+import tomllib
 from collections import Counter
 from pathlib import Path
 
@@ -127,3 +128,8 @@ def test_every_command_that_the_docs_name_exists():
     groups = {(name,) for panel in COMMANDS.values() for name in panel}
     assert {words[:1] for words in named} == groups
     assert [words for words in sorted(named) if CliRunner().invoke(app, [*words, "--help"]).exit_code] == []
+
+
+def test_the_command_says_its_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert CliRunner().invoke(app, ["--version"]).output == f"dmp {project['version']}\n"
