@@ -168,4 +168,6 @@ async def test_a_facilitator_runs_a_drill_in_which_a_member_pays_and_the_cro_sig
         await desk.goto(room.link.partition("/sign-in")[0] + "/drill/invitation?person=cro")
         assert await faults(desk) == []
         conducting.cancel()
-    assert "Signed off by cro" in (tmp_path / "out" / "report.html").read_text()
+    report = (tmp_path / "out" / "report.html").read_text()
+    assert "Signed off by cro" in report
+    assert re.search(r"on the drill.s clock, \w+ 2027-03-", report)
