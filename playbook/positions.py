@@ -36,6 +36,11 @@ def net_by_symbol(positions: pl.DataFrame) -> dict[str, int]:
     return dict(net.sort("symbol").iter_rows())
 
 
+def held_long(positions: pl.DataFrame) -> pl.DataFrame:
+    """Open interest: the `quantity` that is held long in each `symbol`."""
+    return positions.group_by("symbol").agg(pl.col("quantity").clip(0).sum())
+
+
 def gain_per_lot(contract: Contract, price: Decimal) -> Fraction:
     """What one long lot gains, in currency units, if the last settlement price moves to `price`."""
     return Fraction(contract.multiplier) * (Fraction(price) - Fraction(contract.price))

@@ -24,7 +24,7 @@ from playbook.members import Member
 from playbook.model import Record, Refusal
 from playbook.money import Cents, cents, plain, pretty
 from playbook.portfolios import Pair
-from playbook.positions import margined
+from playbook.positions import held_long, margined
 from playbook.records import Call, Case, Payable, Period, Recovery, Rules
 from playbook.released.ledger import adopt
 from playbook.roster import Person
@@ -181,9 +181,8 @@ class Transaction:
 
     @property
     def open_interest(self) -> pl.DataFrame:
-        """The `quantity` that is held long in each `symbol`, likewise worked out once."""
-        longs = pl.col("quantity").clip(0).sum()
-        return self._cache.frame(f"{self.book.positions} long", lambda: self.positions.group_by("symbol").agg(longs))
+        """Likewise worked out once for each snapshot."""
+        return self._cache.frame(f"{self.book.positions} long", lambda: held_long(self.positions))
 
     def money(self, amount: Cents) -> str:
         return f"{self.book.currency} {pretty(amount)}"

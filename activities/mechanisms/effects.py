@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from typing import Literal, TypeVar
 
+from activities.mechanisms.notices import counted
 from activities.mechanisms.settling import settle
 from playbook.calendar import Calendar, spoken
 from playbook.close_out.trades import Trade
@@ -255,7 +256,7 @@ def _people(tx: Transaction) -> Iterator[Row]:
 
 def _gates(tx: Transaction) -> Iterator[Row]:
     def shown(gate: Gate | None) -> str:
-        return f"{gate.state}, with {len(gate.votes)} vote{'' if len(gate.votes) == 1 else 's'}" if gate else ""
+        return f"{gate.state}, with {counted(len(gate.votes), 'vote')}" if gate else ""
 
     return ((gate.id, gate.proposal.title, shown(before), shown(gate)) for before, gate in tx.changes(Gate))
 

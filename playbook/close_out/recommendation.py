@@ -13,7 +13,7 @@ from playbook.close_out.trades import offset_within
 from playbook.contracts import Contract
 from playbook.members import Origin
 from playbook.model import Frozen
-from playbook.positions import net_by_symbol
+from playbook.positions import held_long, net_by_symbol
 
 LIQUID_SHARE_OF_VOLUME = Fraction(1, 4)
 LIQUID_SHARE_OF_INTEREST = Fraction(1, 2)
@@ -39,9 +39,10 @@ class Sizing(Frozen):
 def sized(
     origin: Origin, held: pl.DataFrame, positions: pl.DataFrame, contracts: Mapping[str, Contract]
 ) -> list[Sizing]:
+    """Only the open interest is read from `positions`, so their `held_long` serves as well."""
     if not (net := net_by_symbol(held)):
         return []
-    interest = net_by_symbol(positions.select("symbol", pl.col("quantity").clip(0)))
+    interest = net_by_symbol(held_long(positions))
     return [
         Sizing(
             origin=origin, symbol=s, lots=q, open_interest=interest.get(s, 0), daily_volume=contracts[s].daily_volume
