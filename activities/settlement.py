@@ -175,7 +175,10 @@ def _record(
         prices = {symbol: price for symbol, price in prices.items() if symbol in book.contracts}
     for symbol, price in prices.items():
         check_settlement_price(book.contracts[symbol], terms_for(book.contracts[symbol], book.terms), price)
-    per_lot, gross = _per_lot(tx, prices), tx.positions.group_by("symbol").agg(pl.col("quantity").abs().sum())
+    per_lot, gross = (
+        _per_lot(tx, prices),
+        tx.positions.select("symbol", pl.col("quantity").abs()).group_by("symbol").sum(),
+    )
     if 100 * sum(lots * abs(per_lot.get(symbol, 0)) for symbol, lots in gross.iter_rows()) > LARGEST_AMOUNT:
         raise Refusal(f"The prices of {day} would move more than {tx.money(LARGEST_AMOUNT)}. Check them.")
     table = tx.snapshot(read_variation(variation, tx.ledger.members).cast(VARIATION)) if variation else ""

@@ -38,7 +38,7 @@ def net_by_symbol(positions: pl.DataFrame) -> dict[str, int]:
 
 def held_long(positions: pl.DataFrame) -> pl.DataFrame:
     """Open interest: the `quantity` that is held long in each `symbol`."""
-    return positions.group_by("symbol").agg(pl.col("quantity").clip(0).sum())
+    return positions.select("symbol", pl.col("quantity").clip(0)).group_by("symbol").sum()
 
 
 def gain_per_lot(contract: Contract, price: Decimal) -> Fraction:

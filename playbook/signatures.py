@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import json
 from typing import Any
 
 import rfc8785
@@ -16,6 +17,8 @@ _PREFIX = "ed25519:"
 
 
 def canonical(document: Any) -> bytes:
+    if isinstance(document, str):  # RFC 8785 escapes text as `json` does, which is far quicker on megabytes.
+        return json.dumps(document, ensure_ascii=False).encode()
     return rfc8785.dumps(document.model_dump(mode="json") if isinstance(document, BaseModel) else document)
 
 

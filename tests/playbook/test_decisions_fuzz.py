@@ -3,12 +3,13 @@
 import json
 import os
 
+import rfc8785
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from playbook.decisions import LARGEST_DECISION, Decision, decode, signed
 from playbook.model import Refusal
-from playbook.signatures import PrivateKey
+from playbook.signatures import PrivateKey, canonical
 
 KEY = PrivateKey.from_private_bytes(bytes(32))
 NAMES = {"realm": "drill-1", "workflow": "D-0001", "gate": "D-0001.declare", "proposal": "0" * 64, "person": "cro"}
@@ -62,3 +63,9 @@ def test_no_change_of_a_field_makes_another_decision(place, value):
 def test_a_signed_decision_with_any_reason_comes_through_unchanged(reason):
     decision = signed(GENUINE.decision.but(reason=reason), KEY)
     assert decode(decision.model_dump_json().encode()) == decision
+
+
+@given(st.text())
+@example("".join(map(chr, range(160))) + "\u2028\U0001f4b5")
+def test_text_alone_is_written_as_rfc_8785_has_it(text):
+    assert canonical(text) == rfc8785.dumps(text)
