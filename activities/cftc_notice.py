@@ -38,6 +38,8 @@ class CftcItems(Frozen):
 
 class CftcFacts(CftcItems, Record):
     name: str
+    revisions: tuple[str, ...] = ()
+    """Those that put the obligation in doubt before the notice was released."""
     corrections: tuple[str, ...] = ()
     notice: str = ""
     """The latest draft, and `corrections` what was added to it, of a notice that 0.1.0 began."""
@@ -60,6 +62,21 @@ def take_facts(tx: Transaction, case: Case, obligation: Cents) -> None:
         obligation=obligation,
     )
     tx.put(facts)
+
+
+def doubt_obligation(tx: Transaction, case: Case, revision: str) -> str:
+    """Show a revision to those who are to release the notice. Gives what to tell whoever made it."""
+    facts, filing = tx.all(CftcFacts).get(case.id), tx.all(Filing).get(case.id)
+    if not facts:
+        return ""
+    gives = f"an obligation of {tx.money(facts.obligation)}"
+    if filing and filing.state != "drafted":
+        return (
+            f" The CFTC notice was drafted with {gives}, and is released. If it was wrong, tell Legal and Compliance."
+        )
+    tx.put(facts.but(revisions=(*facts.revisions, revision)))
+    tx.news[case.id].add(Topic.STATUS)
+    return f" The CFTC notice was drafted with {gives}, so Legal and Compliance are shown this before they release it."
 
 
 def _time_allowed(tx: Transaction) -> timedelta:
@@ -123,13 +140,16 @@ def draft_cftc_notice(tx: Transaction, step: Step) -> None:
     draft(tx, filing_of(tx, step.case))
 
 
-def _proposal(filing: Filing, letter: Notice) -> Proposal:
+def _proposal(filing: Filing, letter: Notice, facts: CftcFacts | None) -> Proposal:
     text = f"{letter.subject}\n\n{letter.text}"
     if filing.not_owed:
         summary = f"Nothing is sent under {filing.citation}, and the record gives this reason: {filing.not_owed}"
         return Proposal(title=f"Judge that no report is owed: {filing.subject}", summary=summary, text=text)
     title = "Release the CFTC notice" if filing.report == "default" else f"Release to the CFTC: {filing.subject}"
-    return Proposal(title=title, summary=f"This exact text goes to the CFTC, under {filing.citation}.", text=text)
+    summary = f"This exact text goes to the CFTC, under {filing.citation}."
+    if facts and facts.revisions:
+        summary += f" CHECK its obligation, and reject it if that is wrong. {'. '.join(facts.revisions)}."
+    return Proposal(title=title, summary=summary, text=text)
 
 
 @step
@@ -138,9 +158,8 @@ def release_cftc_notice(tx: Transaction, step: Step) -> bool:
     filing = filing_of(tx, step.case)
     letter = tx.get(Notice, filing.notice)
     name: GateName = "release-cftc-notice" if filing.report == "default" else "release-report"
-    gate = gates.ask(
-        tx, step, name, lambda: _proposal(filing, letter), topics=[Topic.STATUS], rules_of=filing.about, due=filing.due
-    )
+    proposal = _proposal(filing, letter, tx.all(CftcFacts).get(filing.id))
+    gate = gates.ask(tx, step, name, lambda: proposal, topics=[Topic.STATUS], rules_of=filing.about, due=filing.due)
     if not gate.approved:
         tx.put(filing.but(not_owed=""))
     elif filing.not_owed:

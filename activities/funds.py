@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from activities.calls import follow_calls
+from activities.cftc_notice import doubt_obligation
 from activities.close_out.booking import trades_of
 from activities.mechanisms import gates, tasks
 from activities.mechanisms.actions import Action, Done, Text
@@ -228,4 +229,6 @@ class ReviseLoss(Action):
         now = tx.ledger.cases[case.id]
         total = tx.money((now.loss if now.declared_at else now.unpaid).of(self.origin))
         stands = "" if self.kind in ("fee", "fine") else f" It now stands at {total}."
-        return Done(message=f"{summary}.{stands}{_repeats(now)} It takes effect once it is confirmed.", id=case.id)
+        notice = doubt_obligation(tx, case, summary) if self.kind in ("unpaid", "correction") else ""
+        message = f"{summary}.{stands}{_repeats(now)} It takes effect once it is confirmed.{notice}"
+        return Done(message=message, id=case.id)

@@ -69,7 +69,8 @@ def of_plan(tx: Transaction, case: Case, plan: Plan, first: int = 1) -> Appraisa
     priced = [each for each in outlooks if each.value is not None]
     summary = ""
     if priced and all(each.cost is not None for each in priced):
-        summary = f"At its limits it costs {tx.money(sum(each.cost or 0 for each in priced) + plan.costs)}."
+        cost = sum(each.cost or 0 for each in priced) + plan.costs
+        summary = f"At its limits it {'gains' if cost < 0 else 'costs'} {tx.money(abs(cost))}."
     elif priced:
         summary = "Not every leg has a limit or a reserve, so its cost has no ceiling."
     if any(isinstance(leg, Port) for leg in plan.legs):

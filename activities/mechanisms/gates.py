@@ -237,7 +237,11 @@ def _cast(tx: Transaction, case: str, signed: SignedDecision) -> Gate:
     if decision.via == "script" and tx.realm.kind != "drill":
         raise Refusal("A script signs only in a drill.")
     signer(decision.person, signed.key, decision.via, tx.all(Person), tx.realm.key)
-    voted = tx.electorate.cast(gate, decision, signed.key, tx.now, tx.wall_time)
+    try:
+        voted = tx.electorate.cast(gate, decision, signed.key, tx.now, tx.wall_time)
+    except Refusal as refusal:
+        later = [each.id for each in gates if each.name == gate.name and each.state == "open" != gate.state]
+        raise Refusal(f"{refusal} The one that is open now is {later[-1]}." if later else str(refusal)) from None
     _refuse_if_stale(tx, gate)
     return voted
 

@@ -4,6 +4,7 @@ import pytest
 
 from activities.cftc.reports import CorrectReport, ReportNotOwed
 from activities.containment import GuarantorRefuses
+from activities.funds import ReviseLoss
 from activities.mechanisms.tasks import CompleteTask
 from desk.filings import filings
 from desk.reach import deliveries
@@ -131,6 +132,26 @@ async def test_a_rejected_notice_keeps_its_deadline_and_a_report_is_waived_only_
         [waived] = [each for each in await desk.read(filings) if each.id == "F-0001"]
         assert (waived.standing, waived.not_owed) == ("not owed", "It holds nothing that could trade.")
         assert not await desk.read(lambda tx: [t for t in tx.all(Task).values() if t.case == "F-0001" and t.is_open])
+
+
+async def test_a_mistyped_obligation_that_is_corrected_is_shown_to_those_who_release_the_notice(tmp_path):
+    async with rehearsal(tmp_path, script=WithoutLegal, defaults=[fails("DLTA", 90_000_000)]) as (stage, driver):
+        await driver.catch_up()
+        desk = Desk(stage, driver)
+        first = await desk.gate("D-0001")
+        await desk.do(ReviseLoss(case="D-0001", amount="5000", kind="cost", reason="The broker's bill"))
+        assert (await desk.gate("D-0001")).id == first.id
+
+        await desk.do(ReviseLoss(case="D-0001", amount="-81000000", reason="90m was typed for 9m"))
+        gate = await desk.gate("D-0001")
+        assert (gate.id, gate.due, gate.proposal.text) == (f"{first.id}-2", first.due, first.proposal.text)
+        assert gate.proposal.summary.endswith("revised by USD -81,000,000.00: 90m was typed for 9m.")
+        late, *_ = await desk.read(lambda tx: stage.cast.votes(tx, first, lambda person: True))
+        assert (await stage.installation.decide(late)).message.endswith(f"The one that is open now is {gate.id}.")
+
+        await desk.decide("D-0001")
+        done = await stage.installation.do("operator", ReviseLoss(case="D-0001", amount="-1", reason="Again"))
+        assert "an obligation of USD 90,000,000.00, and is released" in done.message
 
 
 async def test_a_default_says_that_it_waits_for_the_guarantor_and_goes_on_once_that_refuses(tmp_path):

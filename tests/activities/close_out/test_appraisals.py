@@ -30,6 +30,11 @@ def test_a_limit_with_a_digit_missing_leads_both_gates_with_its_worst_case(bench
         bench.decide()
 
 
+def test_a_limit_above_the_market_is_called_a_gain(bench):
+    bench.propose(SLIP | {"limit": "91000"})
+    assert bench.gate().proposal.summary.endswith("At its limits it gains USD 200,000.00.")
+
+
 def test_a_hedge_the_wrong_way_and_an_order_without_a_limit_are_flagged_and_a_sound_plan_is_not(bench):
     hedge = {"method": "hedge", "symbol": "SWP-XBT-USD-M27", "quantity": -200, "limit": "88000"}
     bench.propose(hedge | {"quantity": 200}, {"method": "market", "symbol": "ETH-JUN27"})
