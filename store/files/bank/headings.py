@@ -199,6 +199,16 @@ def _find_zone(heading: Heading) -> None:
         heading.zone_unknown = not heading.zone and bool(re.search(r"[(\[]|\b[A-Z]{2,3}T$| in ", heading.header))
 
 
+def dates_booking(heading: Heading) -> bool:
+    """Whether a bank could leave its cell empty until the row is booked."""
+    named = is_guess(heading) or re.search(_POSTED, heading.header.casefold())
+    return heading.meaning == "date" and heading.rank >= 0 and bool(named)
+
+
+def names_payee(heading: Heading) -> bool:
+    return heading.meaning == "other" and bool(re.match("(?i)beneficiary|recipient", heading.header))
+
+
 def is_guess(heading: Heading) -> bool:
     """Whether only its cells gave it a meaning."""
     return heading.rank == len(_HEADERS)

@@ -18,7 +18,7 @@ from store.files import limits
 from store.files.bank.balances import Movement, balance_checks
 from store.files.bank.cells import Evidence, evidence_in
 from store.files.bank.entries import ColumnRead, Entry, Reading, days_in, valued
-from store.files.bank.headings import Heading, headings, is_guess, key_of, likeness
+from store.files.bank.headings import Heading, headings, is_guess, key_of, likeness, names_payee
 from store.files.bank.references import calls_in, identifies, joined
 from store.files.bank.times import DATES, Timing
 from store.files.bank.titles import Title, title_of
@@ -236,6 +236,9 @@ class _Sheet:
         text = text if calls_in(text) or not calls_in(own) else f"{own} {text}".strip()
         if row.amount > 0:
             evidence.settle_side(signed, mixed)
+            if not (signed or "credit" in senses or self.cell(cells, "payer")):
+                for heading in (each for each in self.named if cells[each.place] and names_payee(each)):
+                    evidence.doubt(heading, cells[heading.place], "may be whom it went out to, and no payer is named")
             others = (cells[each.place] for each in self.named if each.meaning == "other")
             self._weigh_words(" ".join((text, *others)), signed and not mixed, evidence)
             if not evidence.currencies | self.currencies:

@@ -11,7 +11,7 @@ from playbook.model import Refusal
 from store.bank import Meaning
 from store.files.bank.cells import Evidence
 from store.files.bank.entries import valued
-from store.files.bank.headings import Heading, is_guess
+from store.files.bank.headings import Heading, dates_booking, is_guess
 from store.files.bank.words import sense_of
 from store.files.dates import Dating, has_clock, is_clock, is_date, is_midnight
 from store.files.mistakes import quoted
@@ -56,6 +56,9 @@ class Timing:
         for heading in self._main.values():
             if timed and heading.zone_unknown and not own and heading.rank >= 0:
                 evidence.doubt(heading, cells[heading.place], "may be in a time zone that is not known", unsure=False)
+        if booked and not value and "booked" not in evidence.senses:
+            for heading in (each for each in self.columns if not cells[each.place] and dates_booking(each)):
+                evidence.doubt(heading, "", "may mean that it is not booked yet", unsure=False)
         for spare in self.columns:
             cell = cells[spare.place]
             if cell and spare.spare and spare.meaning in DATES and is_guess(spare) and self._adds(cell, value, booked):

@@ -67,7 +67,8 @@ OUTGOING = re.compile(
     r"|refund(ed)?|check paid)(?![a-z])"
 )
 UNBOOKED = re.compile(
-    r"(?i)(?<![a-z])(pending|memo[ -]?post(ed)?|provisional|on hold|held|cancell?ed|failed|declined"
+    r"(?i)(?<![a-z])(pending|memo[ -]?post(ed)?|provisional|pre-?advice|awaiting|on hold|held"
+    r"|cancell?ed|failed|declined"
     r"|(un|not (yet )?)(posted|booked|cleared|settled|available))(?![a-z])"
 )
 _SUM = re.compile(rf"(?:(\b(?:{CODES})|[€£]) ?)?([0-9][0-9.,]*)(?=(?: ?({CODES})\b)?)")
