@@ -28,18 +28,26 @@ def payable(tx: Transaction, reference: str) -> Call:
     return call
 
 
-def credit_to(tx: Transaction, payment: Payment, call: Call) -> Payment:
+def credit_to(tx: Transaction, payment: Payment, call: Call, also: Sequence[str] = ()) -> Payment:
+    """One wire can pay several calls of a member: those in `also` in full, and `call` with the rest."""
     receipts.check_not_taken_back(payment)
-    returned = calls.receive(tx.ledger, call.id, payment.amount, payment.value_time)
-    return tx.put(payment.but(state="matched", call=call.id, case="", returned=returned, why_unmatched=""))
+    others = [payable(tx, each) for each in also if each != call.id]
+    if stray := next((each for each in others if each.member != call.member or not each.unpaid), None):
+        raise Refusal(f"{stray.id} is no unpaid call of {call.member}, so it cannot share a wire with {call.id}.")
+    payment = payment.but(state="matched", call=call.id, also={each.id: each.unpaid for each in others})
+    if others and payment.parts[call.id] <= 0:
+        raise Refusal(f"{tx.money(payment.amount)} leaves nothing for {call.id} after {', '.join(payment.also)}.")
+    returned = sum(calls.receive(tx.ledger, each, part, payment.value_time) for each, part in payment.parts.items())
+    return tx.put(payment.but(case="", returned=returned, why_unmatched=""))
 
 
 def report(tx: Transaction, payments: Sequence[Payment]) -> str:
     """One journal entry for each case and kind of call."""
+    parts = [each.but(call=call, amount=part) for each in payments for call, part in each.parts.items()]
     batches: dict[tuple[str, str], list[Payment]] = {}
-    for payment in payments:
-        call = tx.ledger.calls[payment.call]
-        batches.setdefault((call.case, call.kind), []).append(payment)
+    for part in parts:
+        call = tx.ledger.calls[part.call]
+        batches.setdefault((call.case, call.kind), []).append(part)
     summaries = []
     for (case, kind), batch in batches.items():
         late = [each.id for each in batch if each.value_time > tx.ledger.calls[each.call].due]
@@ -48,7 +56,7 @@ def report(tx: Transaction, payments: Sequence[Payment]) -> str:
         summaries.append(summary + (f", {len(late)} late" if late else ""))
         listed = [f"{each.call} {plain(each.amount)} {each.value_time.isoformat()} {each.id}" for each in batch]
         tx.note("payment.received", SECTIONS[kind], case, summaries[-1], payments=listed, late=late)
-    for member in {call.member for each in payments if (call := tx.ledger.calls[each.call]).missed}:
+    for member in {call.member for each in parts if (call := tx.ledger.calls[each.call]).missed}:
         case_of = defaults.open_case_of(tx.ledger, member)
         if case_of and (case_of.status, case_of.source) == ("potential", "missed-call"):
             its = (c for c in tx.ledger.calls.values() if c.member == member and c.missed and c.due <= tx.now)
@@ -66,12 +74,14 @@ class RecordPayment(Action):
     reference: Text
     """The bank's own reference. The same one never counts twice."""
     value_time: Instant | None = None
+    also: tuple[str, ...] = ()
+    """The member's other calls that the same wire pays. They are paid in full first."""
 
     def apply(self, tx: Transaction) -> Done:
         call = payable(tx, self.call)
         if not (payment := receipts.by_hand(tx, self.reference, self.amount, call.id, self.value_time or tx.now)):
             return receipts.repeated(self.reference)
-        payment = credit_to(tx, payment.but(value_time=self.value_time or payment.value_time), call)
+        payment = credit_to(tx, payment.but(value_time=self.value_time or payment.value_time), call, self.also)
         returned = f" {tx.money(payment.returned)} was overpaid and is being returned." if payment.returned else ""
         left = tx.money(tx.ledger.calls[call.id].unpaid)
         return Done(message=f"{report(tx, [payment])}. {left} is unpaid on {call.id}.{returned}", id=payment.id)
@@ -83,14 +93,17 @@ class MatchPayment(Action):
     verb = "match-payment"
     payment: str
     call: str
+    also: tuple[str, ...] = ()
+    """The member's other calls that the same wire pays. They are paid in full first."""
 
     def apply(self, tx: Transaction) -> Done:
         payment = tx.get(Payment, self.payment)
         if payment.state in ("matched", "applied"):
-            raise Refusal(f"{payment.id} is {payment.state} already, to {payment.call or payment.case}.")
+            raise Refusal(f"{payment.id} is {payment.state} already, to {payment.purpose}.")
         if payment.currency or payment.value_time > tx.now:
             raise Refusal(f"{payment.id} cannot be matched. {payment.why_unmatched}")
-        return Done(message=f"{report(tx, [credit_to(tx, payment, payable(tx, self.call))])}.", id=payment.id)
+        matched = credit_to(tx, payment, payable(tx, self.call), self.also)
+        return Done(message=f"{report(tx, [matched])}.", id=payment.id)
 
 
 class DismissCredit(Action):
@@ -124,7 +137,7 @@ class ReversePayment(Undo):
             raise Refusal(f"{payment.id} is {payment.state}, so there is nothing to reverse.")
         if self.to_call:
             receipts.check_not_taken_back(payment)
-        if self.to_call and payable(tx, self.to_call).id == payment.call:
+        if self.to_call and payable(tx, self.to_call).id == payment.purpose:
             raise Refusal(f"{payment.id} is credited to {payment.call} already.")
         return f"Reverse payment {payment.id}" + (f", and credit it to {self.to_call}" if self.to_call else "")
 

@@ -231,7 +231,7 @@ class ConfirmCash(Motion):
 
 def _payer(tx: Transaction, payment: Payment) -> str:
     call = tx.ledger.calls.get(payment.call)
-    return f"{call.member}, {call.id}" if call else payment.case
+    return f"{call.member}, {payment.purpose}" if call else payment.case
 
 
 def _waiting_for(tx: Transaction) -> dict[str, Cents]:

@@ -11,7 +11,7 @@ from pydantic import Field
 from playbook.calendar import Instant
 from playbook.contracts import Contract
 from playbook.model import Record
-from playbook.money import Money
+from playbook.money import Cents, Money
 from playbook.policy import Policy
 from playbook.products.terms import Terms
 from playbook.records import Shares
@@ -100,6 +100,17 @@ class Payment(Record):
     """Why it may be another payment over again."""
     taken_back: str = Field(default="", exclude_if=not_)
     """The debit by which the bank took it back."""
+    also: Shares = Field(default_factory=dict, exclude_if=not_)
+    """What the same wire paid on other calls. `call` has the rest."""
+
+    @property
+    def parts(self) -> dict[str, Cents]:
+        """By call."""
+        return self.also | {self.call: self.amount - sum(self.also.values())} if self.call else {}
+
+    @property
+    def purpose(self) -> str:
+        return ", ".join(self.parts) or self.case
 
 
 class Day(Record):

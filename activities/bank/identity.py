@@ -89,7 +89,7 @@ def trace_of(payment: Payment) -> Trace:
         references=references,
         wires=wires_in(everything),
         mentions=mentions_in(payment.text),
-        calls=calls_in(payment.text) or calls_in(payment.call),
+        calls=calls_in(payment.text) or tuple(payment.parts),
         wording=payment.text,
         days=(day_of(payment.value_time),),
     )

@@ -16,24 +16,27 @@ _LOOSELY = re.compile(r"(?<![A-Z0-9])C(?:ALL)?[-_ #]{0,2}([0-9O]{1,5} [0-9]{1,5}
 
 
 def match(tx: Transaction, payments: Iterable[Payment]) -> list[Payment]:
-    """Credit each to the one call that it names, if it is what is unpaid there. The rest say why not."""
+    """Credit each to the calls of one member that it names, if it is what is unpaid there. The rest say why not."""
     done = []
     for payment in payments:
         try:
-            done.append(credit_to(tx, payment, _named_call(tx, payment)))
+            *others, call = _named_calls(tx, payment)
+            done.append(credit_to(tx, payment, call, [each.id for each in others]))
         except Refusal as why:
             done.append(tx.put(payment.but(why_unmatched=str(why))))
     report(tx, [each for each in done if each.state == "matched"])
     return done
 
 
-def _named_call(tx: Transaction, payment: Payment) -> Call:
-    if len(named := trace_of(payment).calls) != 1:
-        raise Refusal("Its reference names more than one call." if named else "Its reference names no call.")
-    call = payable(tx, named[0])
-    if payment.amount != call.unpaid:
-        raise Refusal(f"{call.id} has {tx.money(call.unpaid)} unpaid, which is not this amount.")
-    return call
+def _named_calls(tx: Transaction, payment: Payment) -> list[Call]:
+    if not (named := [payable(tx, each) for each in trace_of(payment).calls]):
+        raise Refusal("Its reference names no call.")
+    if named[1:] and not all(call.unpaid and call.member == named[0].member for call in named):
+        raise Refusal("Its reference names more than one call.")
+    if payment.amount != (unpaid := sum(call.unpaid for call in named)):
+        which = f"{' and '.join(call.id for call in named)} {'have' if named[1:] else 'has'}"
+        raise Refusal(f"{which} {tx.money(unpaid)} unpaid, which is not this amount.")
+    return named
 
 
 def likely_calls(tx: Transaction, payments: Iterable[Payment]) -> dict[str, Call]:

@@ -35,7 +35,7 @@ def take_statement(tx: Transaction, name: str, reading: Reading) -> Understandin
     waiting = {each.payment for each in recorded if tx.get(Payment, each.payment).state == "unmatched"}
     counts, alerts = credits.settle(tx, recorded)
     alerts += [
-        f"ALERT: {entry.place} may undo {each.payment}, which has paid {paid.call}. {entry.doubts[0]} Ask the bank."
+        f"ALERT: {entry.place} may undo {each.payment}, which has paid {paid.purpose}. {entry.doubts[0]} Ask the bank."
         for _, entry, _ in incoming
         if entry.unsure and (each := its[id(entry)]).kind == "seen" and each.likeness < Likeness.SAME_ROW
         if (paid := tx.get(Payment, each.payment)).state == "matched"
@@ -151,11 +151,9 @@ def _record_debits(
 
 
 def _as_recorded(payment: Payment, line: Line, was_waiting: bool, likely: str) -> Line:
-    line = line.but(payment=payment.id, call=payment.call or likely, why=payment.why_unmatched)
+    line = line.but(payment=payment.id, call=", ".join(payment.parts) or likely, why=payment.why_unmatched)
     if payment.state == "unmatched":
         return line.but(outcome="taken back" if payment.taken_back else "held")
     if not was_waiting:
-        return line.but(
-            outcome="seen before", why=f"{payment.id}, {payment.state} {payment.call or payment.case}".strip()
-        )
+        return line.but(outcome="seen before", why=f"{payment.id}, {payment.state} {payment.purpose}".strip())
     return line.but(outcome="matched")

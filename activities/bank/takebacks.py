@@ -57,7 +57,7 @@ def follow(tx: Transaction) -> None:
     holds = review(tx).holds
     undone = [now for was, now in changes if was and was.state == "matched" and now.state == "reversed"]
     suspects = suspected(tx)
-    if reopened := {each.call for each in undone if each.id in suspects}:
+    if reopened := {call for each in undone if each.id in suspects for call in each.parts}:
         sound = (p for p in tx.all(Payment).values() if p.state == "unmatched" and not (p.doubts or p.taken_back))
         match(tx, [each for each in sound if each.id not in holds and reopened & set(trace_of(each).calls)])
 
@@ -69,7 +69,7 @@ def suspected(tx: Transaction) -> set[str]:
 def _handles_of_payment(payment: Payment) -> Iterator[object]:
     """A debit is set only against the payments with which it shares one."""
     trace = trace_of(payment)
-    yield from (*identity.handles(trace, as_known=True), *trace.calls, payment.call, ("any", trace.amount))
+    yield from (*identity.handles(trace, as_known=True), *trace.calls, *payment.parts, ("any", trace.amount))
     if not trace.calls and not payment.call:
         yield "names no call", trace.amount
     if payment.state == "unmatched" and not payment.doubts:
@@ -124,7 +124,8 @@ def _set_against(tx: Transaction, debit: Debit, payments: list[Payment], finding
 
 def _tie(debit: Debit, payment: Payment) -> Tie:
     out, credit = debit.trace, trace_of(payment)
-    calls, equal = {*credit.calls, payment.call} - {""}, out.amount == payment.amount
+    calls = {*credit.calls, *payment.parts}
+    equal = out.amount in (payment.amount, *(part for call, part in payment.parts.items() if call in out.calls))
     same_call = bool(calls & set(out.calls))
     other_call = bool(calls and out.calls) and not same_call
     marked = debit.kind != "debit" or debit.in_doubt
@@ -189,7 +190,7 @@ def _put_to_a_second_person(tx: Transaction, debit: Debit, payment: Payment, why
             then = ReversePayment(payment=payment.id, reason=why).apply(tx).message
     except Refusal as refusal:
         then = f"Its reversal could not be proposed. {refusal}"
-    credit = f"a credit of {tx.money(payment.amount)} ({payment.call or payment.case})"
+    credit = f"a credit of {tx.money(payment.amount)} ({payment.purpose})"
     alert = f"ALERT: the bank {'has' if certain else 'may have'} reversed {credit}. {then}"
     case = tx.ledger.calls[payment.call].case if payment.call else payment.case
     tx.note("alert", "3.8", case, alert, payments=[payment.id], debit=debit)

@@ -57,9 +57,10 @@ def _sums(trial: Trial) -> Iterator[Concern]:
         if before and before.state == payment.state:
             continue
         if payment.state == "matched":
-            call = was.all(Call)[payment.call]
-            if is_above(payment.amount, call.unpaid, bands.payment_percent):
-                yield Concern(f"{amount} is more than the {trial.money(call.unpaid)} that is unpaid on {call.id}.")
+            its = [was.all(Call)[each] for each in payment.parts]
+            if is_above(payment.amount, unpaid := sum(call.unpaid for call in its), bands.payment_percent):
+                yield Concern(f"{amount} is more than the {trial.money(unpaid)} that is unpaid on {payment.purpose}.")
+            call = max(its, key=lambda each: each.noticed_at)
             if (came := day_of(payment.value_time)) < (made := day_of(call.noticed_at)):
                 yield Concern(f"{amount} is dated {came}, and {call.id} was not made until {made}.")
         elif payment.state == "applied" and (case := was.all(Case).get(payment.case)):

@@ -132,11 +132,13 @@ def _payments(tx: Transaction) -> Iterator[Row]:
     def shown(payment: Payment | None) -> str:
         return f"{pretty(payment.amount)} {payment.state}" if payment else ""
 
+    def paying(payment: Payment, call: Call) -> str:
+        late = ", after its deadline" if payment.state == "matched" and payment.value_time > call.due else ""
+        return f"{call.member}'s {call.kind} {call.id}{late}"
+
     for before, payment in tx.changes(Payment):
-        call = tx.all(Call).get(payment.call)
-        late = ", after its deadline" if call and payment.state == "matched" and payment.value_time > call.due else ""
-        purpose = f"{call.member}'s {call.kind} {call.id}{late}" if call else payment.case or payment.why_unmatched
-        yield payment.id, purpose, shown(before), shown(payment)
+        purpose = "; ".join(paying(payment, tx.all(Call)[each]) for each in payment.parts)
+        yield payment.id, purpose or payment.case or payment.why_unmatched, shown(before), shown(payment)
 
 
 def _payouts(tx: Transaction) -> Iterator[Row]:

@@ -15,7 +15,7 @@ from store.transaction import Transaction
 
 
 def described(tx: Transaction, payment: Payment) -> str:
-    return f"{tx.money(payment.amount)}, {payment.state} {payment.call or payment.case}".strip()
+    return f"{tx.money(payment.amount)}, {payment.state} {payment.purpose}".strip()
 
 
 def recognised(tx: Transaction, traces: Sequence[Trace]) -> list[Found]:
@@ -58,16 +58,17 @@ def by_hand(tx: Transaction, reference: str, amount: Cents, to: str, value_time:
         if each.state != "reversed" or each.taken_back or identity.trace_of(each).source != "person"
     ]
     alike = [each for each in known if each.amount == amount and not each.currency]
-    if any(each.state != "reversed" and to in (each.call, each.case) for each in alike):
+    if any(each.state != "reversed" and to in (*each.parts, each.case) for each in alike):
         return None
     unmatched = (each for each in alike if each.state in ("unmatched", "reversed"))
     waiting = min(unmatched, key=lambda each: to not in identity.trace_of(each).calls, default=None)
     if known and not waiting:
-        raise Refusal(f'The reference "{reference}" is recorded already, for {described(tx, known[0])}.')
+        split = " If that wire pays several calls, enter all of it, and name them." * (amount < known[0].amount)
+        raise Refusal(f'The reference "{reference}" is recorded already, for {described(tx, known[0])}.{split}')
     check_not_taken_back(payment := waiting or new)
     if not amount or max(value_time, payment.value_time) > tx.now:
         raise Refusal("A payment needs an amount above zero, and a value time that is not in the future.")
-    return payment.but(why_unmatched="", call="", case="")
+    return payment.but(why_unmatched="", call="", case="", also={})
 
 
 def check_not_taken_back(payment: Payment) -> None:

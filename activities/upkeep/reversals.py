@@ -33,7 +33,8 @@ def reverse(tx: Transaction, payment: Payment, motion: str, to_call: str = "") -
     unsent = partial(payouts.take_back, tx, why=f"payment {payment.id} is reversed")
     undoing = Undoing(ledger, motion, tx.all(Repayment), unsent)
     if payment.call:
-        undoing.payment(payment.call, payment.amount, payment.returned)
+        for call, part in payment.parts.items():
+            undoing.payment(call, part, payment.returned if call == payment.call else 0)
     elif payment.case in ledger.recoveries:
         member = _entered(tx, payment, "haircuts.contribution")["action"]["member"]
         undoing.contribution(payment.case, member, payment.amount)
@@ -45,7 +46,7 @@ def reverse(tx: Transaction, payment: Payment, motion: str, to_call: str = "") -
         undoing.recovery(payment.case, payment.amount, restorations, {f: cents(a) for f, a in taken.items()})
     if to_call:
         returned = calls.receive(ledger, to_call, payment.amount, payment.value_time)
-        payment = payment.but(state="matched", call=to_call, case="", returned=returned)
+        payment = payment.but(state="matched", call=to_call, also={}, case="", returned=returned)
     else:
         payment = payment.but(state="reversed", returned=0)
     undoing.payouts(max(cash.lacking(ledger) - lacked, 0), payouts.of_recoveries(tx, since=payment.value_time))
@@ -72,7 +73,8 @@ def _entered(tx: Transaction, payment: Payment, event: str) -> dict[str, Any]:
 
 def _paid_by_recoveries(tx: Transaction, case: Case) -> Iterator[tuple[str, Cents]]:
     by_hand: Counter[str] = Counter()
-    for payment in tx.all(Payment).values():
-        by_hand[payment.call] += payment.amount - payment.returned if payment.state == "matched" else 0
+    for payment in (each for each in tx.all(Payment).values() if each.state == "matched"):
+        by_hand.update(payment.parts)
+        by_hand[payment.call] -= payment.returned
     its = (call for call in tx.ledger.calls.values() if (call.member, call.kind) == (case.member, "restoration"))
     return ((call.id, call.paid - by_hand[call.id]) for call in reversed(list(its)))

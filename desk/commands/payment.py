@@ -88,7 +88,8 @@ def list_payments(
     """List the payments, with the call that each was credited to, or why it was not."""
     with reading(home) as tx:
         found = [each for each in tx.all(Payment).values() if each.state in ("unmatched", "reversed") or not unmatched]
-        late = {p.id for p in found if p.state == "matched" and p.value_time > tx.ledger.calls[p.call].due}
+        matched = (each for each in found if each.state == "matched")
+        late = {p.id for p in matched if any(p.value_time > tx.ledger.calls[call].due for call in p.parts)}
         likely = {key: call.id for key, call in likely_calls(tx, found).items()}
     if as_json:
         more = ({"late": each.id in late, "likely_call": likely.get(each.id, "")} for each in found)
@@ -102,7 +103,7 @@ def list_payments(
             " ".join(p.bank_references[:1]),
             f"{p.currency} {pretty(p.amount)}".strip(),
             spoken(p.value_time),
-            f"likely {likely[p.id]}" if p.id in likely else p.call or p.case,
+            f"likely {likely[p.id]}" if p.id in likely else p.purpose,
             p.state + ", late" * (p.id in late) + ", taken back" * bool(p.taken_back and p.state != "matched"),
             p.text,
             p.why_unmatched,

@@ -42,6 +42,7 @@ fields:
   add-passkey.origin: The address of the console
   symbol: Contract
   symbols: Contracts
+  also: Other calls that the same wire pays
   quantity: Lots
   reference: The bank's reference
   value_time: When it reached the bank

@@ -151,7 +151,7 @@ def _calls(tx: Transaction, case: str) -> dict[str, object]:
     chosen = [call for call in tx.ledger.calls.values() if case in ("", call.case)]
     ids = {call.id for call in chosen}
     payments = reversed(tx.all(Payment).values())
-    own = [p for p in payments if p.call in ids or (not p.call and case in ("", p.case or case))]
+    own = [p for p in payments if p.parts.keys() & ids or (not p.call and case in ("", p.case or case))]
     return {
         "case": case,
         "calls": sorted(chosen, key=lambda call: (not call.outstanding, call.due)),
