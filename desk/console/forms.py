@@ -140,13 +140,16 @@ async def _form(visit: Visit, action: type[Action], given: FormData, back: str, 
     def facts(tx: Transaction) -> dict[str, object]:
         named = {field.name: texts[0] for field in fields if (texts := texts_in(given, field.name))}
         subjects = {name: it for name, key in named.items() if (it := subject_of(tx, visitor, name, key))}
+        if "payment" in subjects:
+            subjects.pop("call", None)  # The likely call is a suggestion, so it stays a choice.
         start = starting_values(tx, verb, named) if visitor.is_insider and visit.request.method == "GET" else []
         filled = FormData([*given.multi_items(), *(each for each in start if each[0] not in given)])
         hidden = {*subjects, *(["member"] if fixed else [])}
         controls = [
             control_for(verb, field, filled, options, hidden=field.name in hidden)
             for field in fields
-            for options in [options_of(tx, verb, field.name) if visitor.is_insider else None]
+            for options in [options_of(tx, verb, field.name, named.get("call", "")) if visitor.is_insider else None]
+            if options or field.name != "also"
         ]
         plan = _plan(tx, named.get("case", ""), given) if action is ProposeCloseOut else None
         return {"subjects": list(subjects.values()), "controls": controls, "plan": plan}

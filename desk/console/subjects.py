@@ -47,7 +47,7 @@ def subject_of(tx: Transaction, visitor: Visitor, field: str, key: str) -> Subje
         title = f"Auction {sale.id}: the {sale.origin} portfolio, lot {sale.lot}, round {sale.round}"
         return Subject(title, [("Closes", spoken(sale.closes_at))])
     if field == "payment" and insider and (payment := tx.all(Payment).get(key)):
-        facts = [("Received", spoken(payment.value_time)), ("Its text", payment.text), ("Credited to", payment.call)]
+        facts = [("Received", spoken(payment.value_time)), ("Its text", payment.text), ("Credited to", payment.purpose)]
         return Subject(_payment(tx, payment), [*facts, ("Not matched because", payment.why_unmatched)])
     if field == "report" and insider and (filing := tx.all(Filing).get(key)):
         return Subject(filing.subject, [("Under", filing.citation), ("Release by", spoken(filing.due))])
@@ -89,8 +89,14 @@ def starting_values(tx: Transaction, verb: str, named: Mapping[str, str]) -> lis
     return []
 
 
-def options_of(tx: Transaction, verb: str, field: str) -> Mapping[str, str] | None:
-    """For insiders: what a field can name, each in words. None where it takes free text."""
+def _unpaid(tx: Transaction, beside: Call | None = None) -> dict[str, str]:
+    """Beside one call, only the others of its member."""
+    calls = (c for c in tx.ledger.calls.values() if not beside or (c.member == beside.member and c.id != beside.id))
+    return {c.id: f"{_payer(tx, c)}: {tx.money(c.unpaid)} unpaid on {c.kind} {c.id}" for c in calls if c.unpaid}
+
+
+def options_of(tx: Transaction, verb: str, field: str, call: str = "") -> Mapping[str, str] | None:
+    """For insiders: what a field can name, each in words. None where it takes free text. `call` is the form's own."""
     ledger = tx.ledger
     cases = {case.id: f"{ledger.member(case.member).name}, {case.id}" for case in ledger.cases.values()}
     match field:
@@ -115,10 +121,10 @@ def options_of(tx: Transaction, verb: str, field: str) -> Mapping[str, str] | No
                 if gate.state == "open" and gate.case in tx.all(Moved)
             }
         case "call" | "to_call":
-            unpaid = (call for call in ledger.calls.values() if call.unpaid)
-            calls = {c.id: f"{_payer(tx, c)}: {tx.money(c.unpaid)} unpaid on {c.kind} {c.id}" for c in unpaid}
             whole = {key: f"Every call for {name}" for key, name in cases.items() if verb == "extend-deadline"}
-            return whole | calls
+            return whole | _unpaid(tx)
+        case "also":
+            return _unpaid(tx, beside=ledger.calls.get(call))
         case "payment":
             return {payment.id: _payment(tx, payment) for payment in reversed(tx.all(Payment).values())}
         case "auction":
