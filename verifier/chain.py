@@ -76,6 +76,8 @@ def read(content: bytes) -> tuple[list[Entry], str]:
             return entries, _sealing_key(lines, number, previous)
         entry = _entry(line)
         if not entry:
+            if b'{"hash":' not in content and b'{"seal":' not in content:
+                raise Broken(1, "is no entry, and nor is any other: this file is not an exported journal.")
             cut = number == len(lines) and not line.endswith(b"}")
             raise Broken(number, "was cut off." if cut else "was changed: it does not match its hash.")
         if entry.seq != number:

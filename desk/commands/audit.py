@@ -58,6 +58,8 @@ def verify(
 
 
 def _content(file: Path) -> bytes:
+    if file.is_dir():
+        raise Refusal(f"{file} is a folder. Name a file, such as a drill's journal.jsonl.")
     if not file.is_file():
         raise Refusal(f"{file}: there is no such file.")
     return file.read_bytes()

@@ -76,6 +76,10 @@ def test_a_journal_that_was_cut_off_or_added_to_is_named(lines):
     assert verdict([]).startswith("Line 1 is missing")
 
 
+def test_the_wrong_file_is_not_called_a_changed_journal():
+    assert verdict([b"<!doctype html>\n", b"<title>Report</title>"]).endswith("this file is not an exported journal.")
+
+
 def test_a_rebuilt_chain_fails_at_the_seal(lines):
     def reworded(entries):
         return [entries[0], entries[1].but(summary="Nothing happened"), *entries[2:]]
@@ -99,3 +103,4 @@ def test_not_even_the_holder_of_the_seal_can_change_a_vote_or_do_without_one(lin
 def test_the_command_exits_1_and_names_the_line(lines, tmp_path):
     (tmp_path / "journal.jsonl").write_bytes(b"".join(lines[:4] + lines[5:]))
     assert "Line 5 was dropped" in dmp("audit", "verify", tmp_path / "journal.jsonl", status=1).stderr
+    assert "is a folder" in dmp("audit", "verify", tmp_path, status=2).stderr
