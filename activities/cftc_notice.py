@@ -88,6 +88,8 @@ def new_filing(tx: Transaction, number: str, name: ReportName, about: str, whose
     rule, allowed = report_rules(tx.realm.policy)[name], _time_allowed(tx)
     due = close_of_business(tx.now, rule.business_days) - allowed if rule.business_days else tx.now + allowed
     subject = f"{rule.title}: {whose}" if whose else rule.title
+    if earlier := sum((each.report, each.about) == (name, about) for each in tx.all(Filing).values()):
+        subject += f" (report {earlier + 1})"  # Or it could be taken for a duplicate, and never sent.
     return Filing(id=number, report=name, about=about, citation=rule.citation, subject=subject, body=body, due=due)
 
 
