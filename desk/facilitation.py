@@ -29,9 +29,10 @@ from desk.progress import Commentary
 from desk.report.files import write_record
 from drills.conductor import Conductor
 from drills.driver import Driver
+from drills.folder import STATE
 from drills.loading import Drill
 from drills.script import Script
-from drills.stage import STATE, Stage, staged
+from drills.stage import Stage, staged
 from hosting.home import Home
 from hosting.settings import Settings
 from playbook.model import Refusal

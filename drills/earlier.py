@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from drills.folder import STATE
 from drills.loading import BUNDLED, Drill, load_drill
-from drills.stage import STATE
 
 RELEASED = BUNDLED.with_name("released")
 """The scenarios as 0.2.0 shipped them, byte for byte: a drill's folder knows its scenario by the file's digest."""

@@ -19,6 +19,7 @@ from activities.runtime.consequences import transaction
 from activities.upkeep import books
 from drills.cash_script import lender
 from drills.cast import Cast
+from drills.folder import STATE, claim, launched, locked
 from drills.loading import Drill
 from drills.planned import prices_for
 from drills.simulator import Simulator
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from hosting.installation import Installation
 
 TASK_QUEUE = "dmp-drill"
-STATE = "state"
 INVENTED = Particulars(
     name="Example Clearing",
     contact="The facilitator",
@@ -79,15 +79,8 @@ class Stage:
 @contextmanager
 def claimed(folder: Path, drill: Drill) -> Iterator[Home]:
     """Lock a drill's folder. A folder serves one scenario, and one process at a time."""
-    if folder.exists() and not folder.is_dir():
-        raise Refusal(f"--out: {folder} is a file. Name a folder.")
-    home = Home(folder / STATE)
-    with home.locked(f"Another process is running the drill in {folder}."):
-        mark = home.folder / "scenario"
-        if (known := mark.read_text() if mark.exists() else "") and known != drill.fingerprint:
-            raise Refusal(f"{folder} holds a drill of another scenario, or of other books. Choose another folder.")
-        if not known:
-            mark.write_text(drill.fingerprint)
+    with locked(folder) as home:
+        claim(folder, drill.fingerprint)
         yield home
 
 
@@ -140,15 +133,22 @@ def simulator_for(
 
 @asynccontextmanager
 async def staged(
-    drill: Drill, folder: Path, settings: Settings, database: str | None = None, pagers: SecretStr | None = None
+    drill: Drill,
+    folder: Path,
+    settings: Settings,
+    database: str | None = None,
+    pagers: SecretStr | None = None,
+    temporal: EmbeddedTemporal | None = None,
 ) -> AsyncIterator[Stage]:
     """Start a drill's store, server and worker. No address is taken from `settings`, so nothing live is reached.
 
-    `pagers` are the facilitator's own, in the format of DMP_PAGERS.
+    `pagers` are the facilitator's own, in the format of DMP_PAGERS. `temporal` is the folder's server, if the caller
+    has `launched` it already.
     """
     with ExitStack() as stack:
-        home = stack.enter_context(claimed(folder, drill))
-        temporal = stack.enter_context(EmbeddedTemporal(home.folder, settings.temporal_binary))
+        temporal = temporal or stack.enter_context(launched(folder, settings.temporal_binary))
+        claim(folder, drill.fingerprint)
+        home = Home(folder / STATE)
         # These load while the server boots.
         from hosting.installation import Installation
         from hosting.temporal import connect

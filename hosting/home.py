@@ -1,15 +1,20 @@
-"""The folder of an embedded installation, or of a drill."""
+"""The folder of an embedded installation, or of a drill.
+
+The store is imported only when it is needed, so that a drill can launch its server first.
+"""
 
 import fcntl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hosting.settings import Settings
 from playbook.model import Refusal
-from store import schema
-from store.database import Store, sqlite_url
+
+if TYPE_CHECKING:
+    from store.database import Store
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,8 @@ class Home:
 
     @property
     def database_url(self) -> str:
+        from store.database import sqlite_url
+
         return self._link.read_text().strip() if self._link.exists() else sqlite_url(self._database)
 
     @property
@@ -98,8 +105,11 @@ def signing_key_path(settings: Settings) -> Path:
     return home.signing_key if home.is_drill else settings.signing_key or home.signing_key
 
 
-def open_store(settings: Settings) -> Store:
+def open_store(settings: Settings) -> "Store":
     """Open the existing store. Refuses if there is none, or if it needs a migration."""
+    from store import schema
+    from store.database import Store
+
     home = home_of(settings)
     if not home.has_store and (home.is_drill or not settings.database_url):
         raise Refusal(

@@ -14,6 +14,7 @@ from playbook.model import Refusal
 if TYPE_CHECKING:
     from drills.loading import Drill
     from drills.result import Result
+    from hosting.embedded import EmbeddedTemporal
 
 
 class Commands(PartlyLazyGroup):
@@ -79,14 +80,18 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", help="Show every notice and task, not only the story.")] = False,
 ) -> None:
     """Play a scenario with scripted people, on a real Temporal server, and write its report."""
-    from drills.earlier import drill_for
+    from drills.folder import launched
+    from hosting.settings import load_settings
 
-    with busy("Reading the scenario and its books"):
-        drill = drill_for(scenario, out)
-    warn_of_slips(drill)
     folder = out or Path("drill-output", f"{Path(scenario).stem}-{datetime.now().astimezone():%Y%m%d-%H%M%S}")
-    with resumable(f"dmp drill run {scenario} --out {folder}"):
-        result = asyncio.run(_play(drill, folder, database, verbose))
+    with launched(folder, load_settings().temporal_binary) as temporal:
+        with busy("Reading the scenario and its books"):
+            from drills.earlier import drill_for
+
+            drill = drill_for(scenario, out)
+        warn_of_slips(drill)
+        with resumable(f"dmp drill run {scenario} --out {folder}"):
+            result = asyncio.run(_play(drill, folder, temporal, database, verbose))
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
@@ -94,10 +99,12 @@ def run(
         print(f"Report: {folder / 'report.html'}")
 
 
-async def _play(drill: "Drill", folder: Path, database: str | None, verbose: bool) -> "Result":
+async def _play(
+    drill: "Drill", folder: Path, temporal: "EmbeddedTemporal", database: str | None, verbose: bool
+) -> "Result":
     from drills.stage import staged
 
-    async with staged(drill, folder, quiet_settings(), database) as stage:
+    async with staged(drill, folder, quiet_settings(), database, temporal=temporal) as stage:
         from activities.drill.facilitation import Participant
         from desk.progress import Commentary
         from desk.report.files import write_record
