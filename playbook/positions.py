@@ -114,7 +114,9 @@ def changed(positions: pl.DataFrame, changes: pl.DataFrame) -> pl.DataFrame:
     net, rows = net.with_row_index("number"), positions.lazy().with_row_index().with_columns(side=-quantity.sign())
     joined = rows.join(net.lazy(), on=sided).select("index", "number", quantity, change).sort("index")
     before = quantity.abs().cum_sum().over("number") - quantity.abs()
-    closed = joined.with_columns(closed=(change.abs() - before).clip(0, quantity.abs()) * change.sign()).collect()
+    closed = joined.collect(engine="streaming").with_columns(
+        closed=(change.abs() - before).clip(0, quantity.abs()) * change.sign()
+    )
     sums = closed.group_by("number").agg(pl.col("closed").sum())
     left = net.join(sums, on="number", how="left", maintain_order="left").filter(change.ne_missing(pl.col("closed")))
     rest = (change - pl.col("closed").fill_null(0)).sum()

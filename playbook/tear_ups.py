@@ -42,8 +42,8 @@ def opposite(positions: pl.DataFrame, in_default: Collection[tuple[str, Origin]]
         .collect(engine="streaming")
     )
     # On millions of rows, a sort for each symbol takes less than half as long as one by symbol and id.
-    by_symbol = sorted(accounts.partition_by("symbol", as_dict=True).items())
-    return pl.concat([accounts.clear(), *(its.sort("id") for _, its in by_symbol)])
+    by_symbol = accounts.with_row_index().group_by("symbol").agg(pl.col("index").sort_by("id")).sort("symbol")
+    return accounts[by_symbol["index"].explode()]
 
 
 def tear_up(

@@ -276,7 +276,7 @@ def _check_positions(
     house = rows.filter(origin="house").group_by("member", "account").agg(house_row=pl.col(ROW).min())
     shared = rows.lazy().filter(origin="customer").join(house.lazy(), on=["member", "account"])
     mistakes.reject(
-        shared.group_by("member", "account").agg(pl.col(ROW, "house_row").min()).sort(ROW).collect(),
+        shared.group_by("member", "account").agg(pl.col(ROW, "house_row").min()).sort(ROW).collect(engine="streaming"),
         "account",
         lambda row: (
             f"{quoted(row['account'])} of {row['member']} is a customer account here and a house account "
