@@ -8,6 +8,7 @@ import typer
 
 from activities.mechanisms.actions import Action
 from desk.entering import SignOption, echo, enter
+from desk.field_help import help_for
 from desk.fields import Field, fields_of, summary
 from desk.session import AsOption, HomeOption
 from desk.terminal import DryRun, Json
@@ -48,7 +49,7 @@ def offer(app: typer.Typer, name: str, action: type[Action], *arguments: str) ->
         enter(home, actor, make, as_json, dry_run, sign, summary(action))
 
     ordered = [*arguments, *(key for key in fields if key not in arguments)]
-    parameters = [_parameter(fields[key], key in arguments) for key in ordered]
+    parameters = [_parameter(action.verb, fields[key], key in arguments) for key in ordered]
     for key, annotation, default in _COMMON:
         parameters.append(
             inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
@@ -58,16 +59,20 @@ def offer(app: typer.Typer, name: str, action: type[Action], *arguments: str) ->
     app.command(name, help=summary(action))(command)
 
 
-def _parameter(field: Field, positional: bool) -> inspect.Parameter:
+def _parameter(verb: str, field: Field, positional: bool) -> inspect.Parameter:
     kinds: dict[str, Any] = {"flag": bool, "table": Path, "document": Path, "list": list[str], "mapping": list[str]}
     kind, flag = kinds.get(field.shape, str), field.name.replace("_", "-")
     choices = f"One of: {', '.join(field.choices)}." if field.choices else ""
     default = f"Default: {field.default}." if field.shape == "choice" and field.default else ""
     words = " ".join(filter(None, (field.help, choices, default, _HINTS.get(field.shape))))
+    words = words or help_for(verb, field.name)
     if positional:
         info = typer.Argument(help=words, metavar=flag.upper())
+    elif field.shape == "flag" and field.default:
+        words = f"{words} It is on, unless you give --no-{flag}.".lstrip()
+        info = typer.Option(f"--{flag}/--no-{flag}", help=words, show_default=False)
     elif field.shape == "flag":
-        info = typer.Option(f"--{flag}/--no-{flag}" if field.default else f"--{flag}", help=words)
+        info = typer.Option(f"--{flag}", help=words)
     else:
         info = typer.Option(
             f"--{flag}", help=words, metavar=_METAVARS.get(field.shape, "FILE" if kind is Path else "TEXT")

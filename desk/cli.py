@@ -53,7 +53,21 @@ COMMANDS = {
 }
 
 
+def hide_flag_types(command: Any, ctx: Any) -> Any:
+    """Typer's help writes `<bool>` after a flag, which suggests that it takes a value."""
+    for parameter in command.get_params(ctx):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        hide_flag_types(subcommand, ctx)
+    return command
+
+
 class Groups(TyperGroup):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        hide_flag_types(self, ctx)
+        super().format_help(ctx, formatter)
+
     def list_commands(self, ctx: Any) -> list[str]:
         return [name for panel in COMMANDS.values() for name in panel]
 
@@ -76,7 +90,7 @@ class Groups(TyperGroup):
         module = importlib.import_module(f"desk.commands.{name.replace('-', '_')}")
         command = typer.main.get_command(module.app)
         command.name, command.help = name, command.help or listed.help
-        return name, command, rest
+        return name, hide_flag_types(command, ctx), rest
 
 
 app = typer.Typer(cls=Groups, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

@@ -16,6 +16,7 @@ from rich.table import Table
 from rich.text import Text
 from typer.core import TyperGroup
 
+from desk.cli import hide_flag_types
 from playbook.printable import escaped
 
 if TYPE_CHECKING:
@@ -78,7 +79,8 @@ class PartlyLazyGroup(TyperGroup):
         return [*self.commands, *self._further]
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        return self.commands.get(cmd_name) or self._further.get(cmd_name)
+        command = self.commands.get(cmd_name) or self._further.get(cmd_name)
+        return command and hide_flag_types(command, ctx)
 
 
 def busy(doing: str) -> AbstractContextManager[object]:

@@ -54,7 +54,7 @@ def show_reach(
 
 @app.command()
 def show(
-    notice: str,
+    notice: Annotated[str, typer.Argument(help="Like N-000001. See `dmp notice list`.")],
     pdf: Annotated[Path | None, typer.Option(help="Write it to this file as PDF.")] = None,
     home: HomeOption = None,
     as_json: Json = False,

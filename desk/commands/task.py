@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from activities.close_out.handovers import AcceptTransfer
 from activities.mechanisms import tasks
 from desk.action_command import offer
 from desk.session import HomeOption, reading
@@ -56,7 +57,7 @@ def show(
         print_tables(terms.tables)
     if found.is_open and found.action == tasks.CompleteTask.verb:
         print(f'When it is done: dmp task complete {found.id} --evidence "..."')
-    elif found.is_open and found.member:
+    elif found.is_open and found.action == AcceptTransfer.verb:
         print(f'To record its answer: dmp close-out accept {found.id} {found.member} --evidence "...", or refuse')
 
 
