@@ -131,6 +131,22 @@ def simulator_for(
     )
 
 
+def simulator_beside(store: Store, drill: Drill, state: Path | None = None) -> Simulator:
+    """A simulator that takes its time from the drill's store, and also any injected prices and lenders' failures."""
+
+    def now() -> datetime:
+        with store.read() as tx:
+            return tx.now
+
+    def injected(day: date) -> dict[str, Decimal]:
+        with store.read() as tx:
+            return prices_for(tx, drill, day)
+
+    simulator = simulator_for(drill, now, state, injected)
+    simulator.lenders = partial(lender, store)
+    return simulator
+
+
 @asynccontextmanager
 async def staged(
     drill: Drill,
@@ -164,17 +180,7 @@ async def staged(
         prepare(store, drill, key)
         if database and moved:
             home.link_database(database)
-
-        def now() -> datetime:
-            with store.read() as tx:
-                return tx.now
-
-        def injected(day: date) -> dict[str, Decimal]:
-            with store.read() as tx:
-                return prices_for(tx, drill, day)
-
-        simulator = simulator_for(drill, now, home.folder / "simulator.jsonl", injected)
-        simulator.lenders = partial(lender, store)
+        simulator = simulator_beside(store, drill, home.folder / "simulator.jsonl")
         outside = Outside(simulator.endpoints.but(pagers=pagers), drill=True, transport=simulator.transport)
         await temporal.ready()
         stack.enter_context(home.serving(temporal.address, TASK_QUEUE))

@@ -22,14 +22,12 @@ from activities.mechanisms.steps import Ballot, Outcome, Pause, Step
 from activities.outside.client import Outside
 from activities.runtime.relay import WORKFLOWS
 from activities.runtime.runner import Runner
-from drills.cash_script import lender
 from drills.cast import Cast
 from drills.driver import Driver
 from drills.loading import load_drill
-from drills.planned import prices_for
 from drills.result import result_of
 from drills.script import Script
-from drills.stage import prepare, simulator_for
+from drills.stage import prepare, simulator_beside
 from hosting.installation import Installation
 from playbook.signatures import PrivateKey
 from store.audit import tables_of
@@ -164,13 +162,7 @@ class _Driver(Driver):
     def __init__(self, store, drill, key):
         super().__init__(_Installation(store, None, ""), Script(drill, Cast(key)))
         self._clock = drill.begins
-
-        def prices(day):
-            with store.read() as tx:
-                return prices_for(tx, drill, day)
-
-        self.simulator = simulator = simulator_for(drill, lambda: self._clock, injected=prices)
-        simulator.lenders = partial(lender, store)
+        self.simulator = simulator = simulator_beside(store, drill)
         outside = Outside(simulator.endpoints, drill=True, transport=simulator.transport)
         self.workflows = Workflows(store, outside, lambda: self._clock)
 

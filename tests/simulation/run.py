@@ -60,6 +60,14 @@ class Evidence:
     """At any moment at which the workflows were at rest."""
 
 
+def acted_on(effects):
+    """The first request under each key. A repeat only asks how an order or a loan stands, and is recorded too."""
+    first = {}
+    for effect in effects:
+        first.setdefault((effect.kind, effect.key), effect)
+    return list(first.values())
+
+
 class Run:
     def __init__(self, scenario, folder, seed=0, probability=0.0, on_postgres=False, broken_key=""):
         """`probability` is that of a fault at each activity and each Signal."""
@@ -131,7 +139,7 @@ class Run:
             result=result_of(tx).model_dump(mode="json"),
             journal=sealed(tx.lines(), self.key),
             postings=[tuple(row) for row in tx.connection.execute(postings)],
-            effects=list(replay(self._effects)),
+            effects=acted_on(replay(self._effects)),
             faults=self.faults + self.worker.faults(),
             log=self.worker.said.decode(errors="replace"),
             received=sum(each.amount for each in tx.all(Payment).values() if each.state in ("matched", "applied")),

@@ -8,9 +8,9 @@ from drills.driver import Driver
 from drills.script import Script
 from tests.rig import CASES
 from tests.simulation.campaign import PATIENCE, Campaign
-from tests.simulation.invariants import breaches
+from tests.simulation.invariants import breaches, nothing_is_sent_twice
 from tests.simulation.reference.world import World
-from tests.simulation.run import Run
+from tests.simulation.run import Run, acted_on
 
 SCENARIO = CASES / "playbook" / "odd-cents.yaml"
 SEEDS = (81, 82)
@@ -65,6 +65,17 @@ def test_a_second_draw_and_a_missing_vote_are_caught(calm):
         "amounts equal those of a run without faults",
     }
     assert broken(journal=b"\n".join(lines)) == {"the journal verifies", "no gate opens without its quorum"}
+
+
+def test_a_lender_that_is_asked_again_under_one_key_lends_once_and_under_another_twice(calm):
+    asked = calm.effects[0].but(kind="borrow", key="L-0001/1", body={"loan": "L-0001"})
+
+    def sent_twice(*repeats):
+        evidence, once = (replace(calm, effects=acted_on([asked, *more])) for more in (repeats, ()))
+        return list(nothing_is_sent_twice(evidence, once))
+
+    assert sent_twice(asked, asked) == []
+    assert sent_twice(asked.but(key="L-0001/2")) == ['borrow {"loan": "L-0001"} went out 2 times, not 1']
 
 
 @pytest.mark.parametrize("on_postgres", [False, True], ids=["full disk", "lost PostgreSQL"])

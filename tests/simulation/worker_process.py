@@ -17,7 +17,7 @@ import worker
 from activities.catalogue import catalogue
 from activities.outside.client import Outside
 from drills.loading import load_drill
-from drills.stage import TASK_QUEUE, simulator_for
+from drills.stage import TASK_QUEUE, simulator_beside
 from hosting.installation import Installation
 from hosting.logs import configure_logs
 from hosting.settings import load_settings
@@ -126,12 +126,7 @@ def _tell(fault):
 
 async def _work(orders):
     store, random = Store(orders.database), Random(orders.seed)
-
-    def now():
-        with store.read() as tx:
-            return tx.now
-
-    simulator = simulator_for(load_drill(orders.scenario), now, orders.effects)
+    simulator = simulator_beside(store, load_drill(orders.scenario), orders.effects)
     for system in ("clearing", "website", "webhook") if orders.probability else ():
         simulator.fail(system, *random.choices([None, "lose-reply", "drop"], [6, 2, 1], k=20))
     outside = Outside(simulator.endpoints, drill=True, transport=simulator.transport)
