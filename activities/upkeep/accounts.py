@@ -18,7 +18,7 @@ def record_of(tx: Transaction) -> CustomerAccounts:
 
 def listed(tx: Transaction, member: str | None = None) -> pl.DataFrame:
     accounts = tx.frame(table) if (table := record_of(tx).table) else ACCOUNTS.to_frame()
-    return accounts if member is None else accounts.filter(member=member)
+    return accounts.filter(member=member) if table and member is not None else accounts
 
 
 def names(tx: Transaction, member: str) -> list[str]:
