@@ -12,7 +12,7 @@ from temporalio.service import RPCError
 from activities.calls import collect_calls, is_running
 from activities.drill.facilitation import FACILITATOR, Pace, SignedOff, Stop, has_begun, pace_of, stop_clock
 from activities.drill.sign_off import open_sign_offs, sign_anew
-from activities.mechanisms.steps import STEPS, Step, summary_of
+from activities.mechanisms.steps import Step
 from activities.mechanisms.tasks import carry_out
 from drills.driver import Driver
 from playbook.gates import Gate
@@ -21,6 +21,19 @@ from store.transaction import Transaction
 
 BEAT_SECONDS = 0.2
 TICK_SECONDS = 1
+TIMERS = {
+    "await_cash_need": "the next check of the cash for a settlement",
+    "await_contract_event": "a contract's notice, expiry or delivery",
+    "await_end_of_cooling_off": "the end of the cooling-off period",
+    "await_guarantor": "the guarantor's deadline",
+    "await_late_money": "the deadline of the late calls",
+    "await_review": "the DMC's review of the open positions",
+    "await_settlement_cycle": "the next settlement cycle",
+    "close_bidding": "the close of bidding",
+    "hold_voluntary_window": "the close of the window for volunteers",
+    "release_cftc_notice": "the close of business, for whose figures a report to the CFTC waits",
+}
+"""What the facilitator is told comes next, by the step that waits for it with no gate or task."""
 log = structlog.get_logger()
 
 
@@ -140,7 +153,5 @@ class Conductor:
         listed = {Step.of(each.step).name for each in (*gates, *tasks) if each.step}
         listed |= {collect_calls.__name__, carry_out.__name__}
         timers = (pause for pause in self.driver.pauses() if pause.step not in listed)
-        ahead += [
-            (pause.until, summary_of(STEPS[pause.step]).removeprefix("Wait for ")) for pause in timers if pause.until
-        ]
+        ahead += [(pause.until, TIMERS.get(pause.step, "a timer of the plan")) for pause in timers if pause.until]
         return (Stop(at=when, what=what) for when, what in ahead if tx.now < when <= self.driver.horizon)

@@ -56,9 +56,8 @@ def planned(tx: Transaction, drill: Drill) -> Iterator[Planned]:
         if n in withdrawn:
             continue
         actor = FACILITATOR if action.roles == (FACILITATOR,) else OPERATOR
-        yield Planned(
-            when, f"the scenario's event {action.verb}", Act(f"event/{n}", actor, partial(entries.enter, action=action))
-        )
+        what = f"the scenario's event “{action.verb.removeprefix('inject-').replace('-', ' ')}”"
+        yield Planned(when, what, Act(f"event/{n}", actor, partial(entries.enter, action=action)))
 
 
 def scripted_default(tx: Transaction, drill: Drill, case: Case) -> ScriptedDefault | None:

@@ -100,7 +100,7 @@ def examine(
 ) -> Proof:
     """Run every check on a journal. Raises `Broken` for the first line that is wrong.
 
-        `key` must have sealed it, `roots` are those of time-stamping authorities, and it must extend `earlier`.
+    `key` must have sealed it, `roots` are those of time-stamping authorities, and it must extend `earlier`.
     `source` gives the tables that it names. A check that lacks its table is counted as skipped.
     """
     entries, sealed = intact(content, key)

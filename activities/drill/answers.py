@@ -172,7 +172,7 @@ def lapses_of(
 
     Open requests count too, since a drill can end before its clock reaches any deadline.
 
-        Someone whom the facilitator made absent is not blamed for what fell due meanwhile.
+    Someone whom the facilitator made absent is not blamed for what fell due meanwhile.
     """
     parts, answered = tx.all(Participant), {(each.person, each.to) for each in responses}
     for person in (each for each in tx.all(Person).values() if each.id in people):

@@ -9,6 +9,7 @@ from desk.console.plan_form import terms_of
 from desk.console.visitors import Visitor
 from desk.stakes import Stake
 from playbook.gates import Gate, Table
+from playbook.money import cents, pretty
 from store.records import Moved
 from store.transaction import Transaction
 
@@ -32,7 +33,8 @@ def brief_on(tx: Transaction, gate: Gate) -> Brief:
     if gate.name in ("propose-close-out", "approve-close-out"):
         plan = yaml.safe_load(gate.proposal.text)
         legs = [(labels.methods()[leg["method"]], terms_of(leg)) for leg in plan["legs"]]
-        legs += [(labels.field("plan", "costs"), [("Amount", plan["costs"])])] if plan["costs"] != "0.00" else []
+        if costs := cents(plan["costs"]):
+            legs.append((labels.field("plan", "costs"), [("Amount", pretty(costs))]))
     return Brief(gate.case in tx.all(Moved), uncovered or gate.name in _GRAVE, legs)
 
 

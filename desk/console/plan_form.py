@@ -181,7 +181,9 @@ def plan_form(tx: Transaction, case: str, form: FormData) -> PlanForm:
 
 def terms_of(leg: Document) -> list[tuple[str, str]]:
     """A leg of a proposed plan, term by term, for those who must approve it."""
-    choices = {field.name for field in fields_of(LEGS[leg["method"]]) if field.choices}
+    fields = fields_of(LEGS[leg["method"]])
+    choices = {field.name for field in fields if field.choices}
+    amounts = {field.name for field in fields if field.shape == "amount"}
 
     def spelt(name: str, value: object) -> str:
         if isinstance(value, dict) and name == "lots":
@@ -191,6 +193,8 @@ def terms_of(leg: Document) -> list[tuple[str, str]]:
             return ", ".join(f"{symbol} at {price}" for symbol, price in value.items())
         if isinstance(value, list):
             return ("; " if name == "lots" else ", ").join(spelt(name, each) for each in value)
+        if name in amounts:
+            return pretty(cents(str(value)))
         return labels.choice(name, str(value)) if name in choices else str(value)
 
     return [(labels.field(leg["method"], name), spelt(name, value)) for name, value in leg.items() if name != "method"]

@@ -1,10 +1,12 @@
 import pytest
 
 from activities.close_out import DeclineAuction, ProposeCloseOut
-from activities.drill.facilitation import JumpClock, PauseClock, RunClock
+from activities.drill.facilitation import JumpClock, PauseClock, RunClock, Stop
 from activities.drill.injections import InjectAbsence, Injection, WithdrawInjection, still_planned
 from activities.drill.participants import InvitePerson, SendWire
 from activities.drill.yearly_record import yearly_record
+from activities.mechanisms.steps import STEPS
+from drills.conductor import TIMERS
 from playbook.close_out.bids import Auction
 from playbook.gates import Gate
 from playbook.model import Refusal
@@ -22,6 +24,10 @@ def voters(gate):
 async def updates(held, workflow):
     history = await held.stage.installation.client.get_workflow_handle(workflow).fetch_history()
     return sum(event.HasField("workflow_execution_update_accepted_event_attributes") for event in history.events)
+
+
+def test_each_timer_that_the_facilitator_is_told_of_is_a_step():
+    assert set(TIMERS) <= set(STEPS)
 
 
 async def test_the_clock_runs_pauses_jumps_and_survives_a_restart(tmp_path):
@@ -112,7 +118,7 @@ async def test_an_auction_stays_open_for_a_member_who_plays_and_its_answer_is_ti
     defaults = [fails("ALFA", 0, close_out={"auction": {"bids": [{"member": "CHRL", "ask": 500_000}]}})]
     async with holding(tmp_path, firms=["BRVO"], defaults=defaults, **POSITIONS) as held:
         auction = await held.read(lambda tx: tx.get(Auction, "A-0001"))
-        assert (await held.pace()).next_stop.at == auction.closes_at
+        assert (await held.pace()).next_stop == Stop(at=auction.closes_at, what="the close of bidding")
         await held.do(DeclineAuction(auction=auction.id, member="BRVO"), "member-BRVO")
         assert (await held.gate("accept-auction")).approved
         (response,) = (await held.read(yearly_record)).responses

@@ -102,3 +102,8 @@ def test_only_the_sentences_about_commands_are_left_out():
 )
 def test_a_deadline_is_counted_down(due, words):
     assert countdown(chicago(f"2027-03-10 {due}"), chicago("2027-03-10 09:30")) == words
+
+
+def test_an_approver_reads_the_amounts_of_a_leg_with_their_commas():
+    terms = plan_form.terms_of({"method": "port", "to": "BRVO", "margin": "1250000.50"})
+    assert [value for _, value in terms] == ["BRVO", "1,250,000.50"]
