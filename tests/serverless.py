@@ -177,12 +177,23 @@ class _Driver(Driver):
         self._clock = max(moment, self._clock)
 
 
+def _without_threads():
+    """Steps are taken one at a time here, so handing each transaction to a thread would only cost time."""
+    loop = asyncio.get_running_loop()
+
+    async def at_once(executor, work, *arguments):
+        await asyncio.sleep(0)
+        return work(*arguments)
+
+    return patch.object(loop, "run_in_executor", at_once)
+
+
 @asynccontextmanager
 async def serverless(folder, path=None, database=None, **keys):
     """As `rig.rehearsal`, with no server: a drill that is set up and not yet played. Gives its stage and its driver."""
     drill, key = load_drill(path or scenario(folder, **keys)), PrivateKey.generate()
     folder.mkdir(parents=True, exist_ok=True)
-    with outside_temporal(), closing(Store(database or sqlite_url(folder / "dmp.db"))) as store:
+    with outside_temporal(), _without_threads(), closing(Store(database or sqlite_url(folder / "dmp.db"))) as store:
         prepare(store, drill, key)
         driver = _Driver(store, drill, key)
         try:

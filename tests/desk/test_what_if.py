@@ -24,6 +24,7 @@ from store.files.shocks import read_shocks
 from store.files.tables import Upload
 from store.founding import found
 from tests.rig import WEDNESDAY, dmp_json
+from tests.serverless import worked_out
 
 BOOKS = BUNDLED / "books"
 SAMPLE = BUNDLED.parents[1] / "desk/set_up/sample"
@@ -81,13 +82,13 @@ def test_the_tables_lead_with_the_verdict():
     assert "22,510,000.00" in text.partition("Each member's worst bill")[2]
 
 
-def test_the_drill_of_a_row_gives_the_row_s_figures(sweep, tmp_path):
+async def test_the_drill_of_a_row_gives_the_row_s_figures(sweep, tmp_path):
     """CHRL has a house gain and a customer loss, every layer is used, and some is left uncovered."""
     row, options = sweep["worst_pairs"][0], ["--defaulter=CHRL", "--defaulter=BRVO", "--at", WEDNESDAY]
     written = json.loads(printed(*FILES, *FUNDS, "--shock", row["shock"], *options, "--drill", tmp_path, "--json"))
     scenario = written.pop("scenario")
     assert written == row
-    cases = dmp_json("drill", "run", scenario, "--out", tmp_path / "out")["defaults"]
+    cases = (await worked_out(tmp_path / "out", scenario))[0]["defaults"]
 
     def summed(*keys):
         return sum((Counter({k: cents(v) for k, v in case[key].items()}) for case in cases for key in keys), Counter())

@@ -15,6 +15,7 @@ from playbook.model import Refusal
 from playbook.signatures import PrivateKey
 from store.database import Store, sqlite_url
 from tests.rig import POSITIONS, WEDNESDAY, fails, played, scenario
+from tests.serverless import worked_out
 
 
 def event(at, do, **keys):
@@ -55,7 +56,7 @@ async def test_a_failed_auction_leaves_positions_open_and_price_moves_compound_o
     events = [event(at, "inject-price-move", symbol="BTC-JUN27", percent=-1) for at in ("10 10:00", "10 11:00")]
     events.append(event("10 09:00", "inject-failed-auction"))
     defaults = [fails("ALFA", 0, close_out={"auction": {"bids": [{"member": "BRVO", "ask": 500_000}]}})]
-    result, journal = await played(tmp_path, defaults=defaults, events=events, **POSITIONS)
+    result, journal = await worked_out(tmp_path, defaults=defaults, events=events, **POSITIONS)
     assert when(journal, "auction.bid")
     assert len(when(journal, "drill.auction-spoiled")) == 1
     assert result["outcome"] == "positions-open"

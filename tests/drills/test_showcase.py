@@ -81,8 +81,9 @@ def test_likely_slips_are_told_before_the_drill_starts(tmp_path):
         'events[0].person: "cf0" is not in the scripted cast, so this event may be refused',
         "events[2].percent: -0.2 means -0.2%",
     ]
-    (tmp_path / "taken").touch()
-    assert dmp("drill", "run", path, "--out", tmp_path / "taken", status=2).stderr.count("Warning: ") == 6
+    (taken := tmp_path / "out" / "state").mkdir(parents=True)
+    (taken / "scenario").write_text("another")
+    assert dmp("drill", "run", path, "--out", tmp_path / "out", status=2).stderr.count("Warning: ") == 6
 
 
 def test_no_bundled_drill_is_warned_of():

@@ -1,7 +1,8 @@
 """One default's turns that the worked cases do not take."""
 
 from store.records import Notice
-from tests.rig import POSITIONS, fails, played, rehearsal
+from tests.rig import POSITIONS, fails, played
+from tests.serverless import serverless, worked_out
 
 
 def summaries(journal, event):
@@ -30,7 +31,7 @@ async def test_each_rejection_leads_to_a_revised_proposal(tmp_path):
 
 async def test_the_earlier_editions_reject_pending_transactions_and_tell_the_other_party(tmp_path):
     pending = [{"id": "T1", "counterparty": "CHRL", "symbol": "BTC-JUN27", "quantity": 5}]
-    async with rehearsal(tmp_path, edition="ccd", defaults=[fails("ALFA", 100)], pending=pending) as (stage, driver):
+    async with serverless(tmp_path, edition="ccd", defaults=[fails("ALFA", 100)], pending=pending) as (stage, driver):
         await driver.catch_up()
         notices = await stage.installation.read(lambda tx: list(tx.all(Notice).values()))
     assert [notice.to for notice in notices if "T1: 5 of BTC-JUN27" in notice.text] == ["CHRL"]
@@ -38,7 +39,7 @@ async def test_the_earlier_editions_reject_pending_transactions_and_tell_the_oth
 
 
 async def test_a_guarantee_counts_as_far_as_it_was_paid_by_its_deadline(tmp_path):
-    result, _ = await played(tmp_path, defaults=[fails("ALFA", 12_000_000, guarantor_pays=600_000)])
+    result, _ = await worked_out(tmp_path, defaults=[fails("ALFA", 12_000_000, guarantor_pays=600_000)])
     waterfall = {
         "house_margin": "9000000.00",
         "guarantee": "600000.00",
@@ -53,7 +54,7 @@ async def test_open_positions_are_marked_each_day_and_the_move_revises_the_loss(
         {"date": "2027-03-10", "prices": {"BTC-JUN27": 80000}},
         {"date": "2027-03-12", "prices": {"BTC-JUN27": 82000}},
     ]
-    result, journal = await played(tmp_path, defaults=[fails("ALFA", 18_000_000)], cycles=cycles, **POSITIONS)
+    result, journal = await worked_out(tmp_path, defaults=[fails("ALFA", 18_000_000)], cycles=cycles, **POSITIONS)
     assert summaries(journal, "loss.marked") == [
         "Its open positions lost USD 6,000,000.00 on 2027-03-10",
         "Its open positions gained USD 1,200,000.00 on 2027-03-12",
@@ -65,7 +66,7 @@ async def test_open_positions_are_marked_each_day_and_the_move_revises_the_loss(
 async def test_a_further_failure_joins_the_open_case_and_a_restored_member_can_default_again(tmp_path):
     defaults = [fails("ECHO", 100), fails("ECHO", 50, "2027-03-11 10:00"), fails("ECHO", 7, "2027-03-30 10:00")]
     events = [{"at": "2027-03-22 10:00", "do": "resolve", "case": "D-0001", "reason": "It has paid."}]
-    result, _ = await played(tmp_path, defaults=defaults, events=events)
+    result, _ = await worked_out(tmp_path, defaults=defaults, events=events)
     assert [(each["status"], each["loss"]) for each in result["defaults"]] == [
         ("restored", {"house": "150.00"}),
         ("declared", {"house": "7.00"}),
@@ -93,7 +94,7 @@ async def test_an_outage_and_an_extension_move_the_timers_that_are_running(tmp_p
 
 async def test_with_no_positions_loaded_a_variation_file_marks_the_default(tmp_path):
     rows = [{"member": m, "origin": "house", "account": "H1", "amount": a} for m, a in (("ECHO", -70), ("BRVO", 70))]
-    result, _ = await played(
+    result, _ = await worked_out(
         tmp_path, defaults=[fails("ECHO", 100)], cycles=[{"date": "2027-03-11", "variation": rows}]
     )
     assert result["defaults"][0]["waterfall"] == {"house_margin": "170.00"}

@@ -11,8 +11,8 @@ from playbook.positions import net_by_symbol
 from playbook.tasks import Task
 from store.files.tables import Rows
 from store.records import Notice
-from tests.rig import CASES, POSITIONS, fails, played, rehearsal
-from tests.serverless import worked_out
+from tests.rig import CASES, POSITIONS, fails, rehearsal
+from tests.serverless import serverless, worked_out
 
 FIVE_MILLION_SHORT = [fails("ALFA", 66_000_000)]
 
@@ -76,7 +76,7 @@ async def test_the_window_can_be_made_longer_while_it_runs_and_a_bankruptcy_ends
         {"at": "2027-03-11 12:00", "do": "cap-payback", "claims": {"BRVO": "300", "DLTA": "100"}, "cap": "200"},
         {"at": "2027-03-15 09:00", "do": "bankruptcy", "evidence": "A petition"},
     ]
-    result, journal = await played(tmp_path, defaults=FIVE_MILLION_SHORT, events=events)
+    result, journal = await worked_out(tmp_path, defaults=FIVE_MILLION_SHORT, events=events)
     assert [cycle["date"][-2:] for cycle in result["cycles"]] == ["10", "11", "12", "15"]
     assert (result["outcome"], result["reimbursed"]) == ("full-tear-up", {"CHRL": "999800.00"})
     assert ["6 haircut days" in entry.summary for entry in journal if entry.event == "drill.refused"] == [True]
@@ -91,7 +91,7 @@ async def test_a_missed_pay_opens_a_default_whose_waterfall_pays_the_collects(tm
         {"id": "NEWM", "gf_requirement": 0, "house_margin": 400_000},
     ]
     keys = {"members": members, "clearinghouse": {}, "cycles": cycles, "non_payers": ["NEWM"]}
-    result, journal = await played(tmp_path, defaults=[fails("ALFA", 1_000_000)], **keys)
+    result, journal = await worked_out(tmp_path, defaults=[fails("ALFA", 1_000_000)], **keys)
     assert result["defaults"][1]["waterfall"] == {"house_margin": "300000.00"}
     paid = [(f"{entry.at:%H:%M}", entry.data["amounts"]) for entry in journal if entry.event == "funds.paid-out"]
     assert paid == [("16:59", {"BRVO/house": "4000000.00"}), ("17:00", {"BRVO/house": "300000.00"})]
@@ -101,7 +101,7 @@ async def test_the_board_sets_the_scope_and_sees_who_loses_which_lots(tmp_path):
     events = [{"at": "2027-03-10 16:00", "do": "propose-tear-up", "kind": "partial", "symbols": ["SWP-XBT-USD-M27"]}]
     cycles = [{"date": "2027-03-10", "prices": {"BTC-JUN27": 89000}}]
     keys = {"events": events, "cycles": cycles, "decisions": {"haircut_days": 1}, **POSITIONS}
-    async with rehearsal(tmp_path, defaults=[fails("ALFA", 61_000_001)], **keys) as (stage, driver):
+    async with serverless(tmp_path, defaults=[fails("ALFA", 61_000_001)], **keys) as (stage, driver):
         await driver.play()
         journal, positions, notices = await stage.installation.read(
             lambda tx: (tx.journal(), tx.positions, tx.all(Notice))
@@ -120,7 +120,7 @@ async def test_after_five_haircut_days_a_later_loss_in_the_same_period_gets_no_s
     defaults = [fails("ALFA", 100), fails("DLTA", 40, "2027-03-17 09:30")]
     cycles = [{"date": "2027-03-10", "variation": moves(BRVO=500, CHRL=-500)}]
     keys = {"members": members, "clearinghouse": {}, "cycles": cycles, "decisions": {"haircut_days": 5}}
-    result, _ = await played(tmp_path, defaults=defaults, **keys)
+    result, _ = await worked_out(tmp_path, defaults=defaults, **keys)
     assert (len(result["cycles"]), result["outcome"], result["uncovered"]) == (5, "full-tear-up", "40.00")
 
 

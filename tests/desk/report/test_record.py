@@ -23,13 +23,9 @@ from store.audit import verify
 from store.bills import bills_of, burden_of
 from tests.browser import PHONE, chromium, faults, needs_browser, new_page
 from tests.rig import CASES, POSITIONS, dmp, dmp_json, fails, scenario
+from tests.serverless import serverless
 
 NAMES = {"ALFA": "Łódź Futures", "BRVO": "<script>alert(1)</script>", "CHRL": "=1+1"}
-
-
-def drilled(folder, **keys):
-    dmp("drill", "run", scenario(folder, **keys), "--out", folder / "out")
-    return folder / "out"
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +33,9 @@ def record(tmp_path_factory):
     with (CASES / "members.csv").open() as file:
         members = [row | {"name": NAMES.get(row["id"], row["name"])} for row in csv.DictReader(file)]
     case = yaml.load((CASES / "recovery" / "reimbursement.yaml").read_text(), yaml.BaseLoader)
-    return drilled(tmp_path_factory.mktemp("record"), **case | POSITIONS | {"members": members})
+    folder = tmp_path_factory.mktemp("record")
+    dmp("drill", "run", scenario(folder, **case | POSITIONS | {"members": members}), "--out", folder / "out")
+    return folder / "out"
 
 
 @pytest.fixture
@@ -192,17 +190,17 @@ def test_two_writes_of_one_file_at_once_both_succeed(tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["this one"]
 
 
-def test_an_unpaid_assessment_counts_once_and_the_page_shows_the_auction_and_the_motion(tmp_path):
+async def test_an_unpaid_assessment_counts_once_and_the_page_shows_the_auction_and_the_motion(tmp_path):
     auction = {"bids": [{"member": "BRVO", "ask": 1_000_000}, {"member": "CHRL", "ask": 7_654_321}]}
     loss = {"at": "2027-03-10 09:00", "do": "non-default-loss", "amount": 140_000, "reason": "A custodian failed"}
     keys = POSITIONS | {"defaults": [fails("ALFA", 40_000_000, close_out={"auction": auction})], "events": [loss]}
-    record = drilled(tmp_path, non_payers=["ECHO"], **keys)
-    with closing(open_store(load_settings(home=record / "state"))) as store, store.read() as tx:
-        bills = bills_of(tx.ledger, tx.journal())
-        burden = burden_of(tx.ledger, bills, tx.journal())
+    async with serverless(tmp_path, non_payers=["ECHO"], **keys) as (stage, driver):
+        await driver.play()
+        with stage.installation.store.read() as tx:
+            bills = bills_of(tx.ledger, tx.journal())
+            burden, page = burden_of(tx.ledger, bills, tx.journal()), report_html(tx)
     assert (burden.loss, burden.elsewhere) == (41_140_000_00, 0)
     assert next(bill for bill in bills if bill.member == "ECHO").defaulted > 0
-    page = page_in(record)
     assert "Awarded: BRVO 100%" in words(page, "close-out")
     assert "100% is paid 7,654,321.00 11.96%" in words(page, "close-out")
     assert "Allocate a non-default loss of USD 140,000.00 Operator Carried." in words(page, "decisions")
