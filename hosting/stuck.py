@@ -61,7 +61,7 @@ async def stuck(installation: Installation) -> list[Stuck]:
     ]
     for workflow, trouble in list(installation.relay.troubles.items()):
         if workflow in unsent:
-            cause = f"Temporal takes no news for it: {trouble.cause}"
+            cause = f"Temporal accepts no notification for it: {trouble.cause}"
             found.append(Stuck(workflow=workflow, step="", attempts=trouble.attempts, cause=cause))
     for run in runs.values():
         for pending in run.raw_description.pending_activities:

@@ -74,7 +74,7 @@ outbox = sa.Table(
     sa.Column("workflow", sa.Text, nullable=False),
     sa.Column("topics", sa.Text, nullable=False),
     sa.Column("sent", sa.Boolean, nullable=False, index=True),
-    comment="News for workflows, written with the change that it tells of.",
+    comment="Notifications for workflows, each written with the change that it reports.",
 )
 
 

@@ -120,7 +120,9 @@ class Acts:
 
     def _last(self, case: str, name: str, state: str) -> Gate:
         its = [gate for gate in self.gates.of_case[case] if name in ("", gate.name)]
-        require(its and its[-1].state == state, f"it needs the gate {name or 'of its motion'} to be {state} in {case}.")
+        require(
+            its and its[-1].state == state, f"it needs the gate {name or 'of its request'} to be {state} in {case}."
+        )
         return its[-1]
 
     def _use(self, case: str, name: str, state: str = "approved") -> None:

@@ -149,7 +149,7 @@ class Gates:
             return older.facts_of(entry.data["name"], proposal, bool(action)) if entry.format > 1 else {}
         facts: Json = proposal.get("facts", {})
         require(
-            not action or facts["action"] == digest(action), "its proposal is not that of the motion that was made."
+            not action or facts["action"] == digest(action), "its proposal is not that of the request that was made."
         )
         return facts
 

@@ -235,7 +235,7 @@ def advance(tx: Transaction, motion: str) -> Moved:
 
 
 class WithdrawMotion(Action):
-    """Withdraw a motion or a held entry of your own, before it is decided."""
+    """Withdraw a request or a held entry of your own, before it is decided."""
 
     verb = "withdraw-motion"
     motion: str
@@ -243,7 +243,7 @@ class WithdrawMotion(Action):
 
     def apply(self, tx: Transaction) -> Done:
         if not (moved := tx.all(Moved).get(self.motion)):
-            raise Refusal(f'There is no motion "{self.motion}". See `dmp entry list`.')
+            raise Refusal(f'There is no request "{self.motion}". See `dmp entry list`.')
         its = gates.of_case(tx, moved.id)
         if moved.state != "open" or any(gate.state in ("approved", "rejected") for gate in its[-1:]):
             raise Refusal(f"{moved.id} is decided already. What was carried out can be undone with `dmp entry undo`.")

@@ -79,7 +79,7 @@ class Relay:
             except Exception as error:
                 failures = [error]
             for cause in set(map(_cause, failures)):
-                log.error("ALERT: news cannot reach a workflow", cause=cause, workflows=sorted(self.troubles))
+                log.error("ALERT: a notification cannot reach a workflow", cause=cause, workflows=sorted(self.troubles))
             await asyncio.sleep(seconds)
 
     async def _send(self, spared: set[str] | None = None, patience: float | None = None) -> list[Exception]:

@@ -15,7 +15,7 @@ app = group()
 
 @app.command("list")
 def list_motions(everything: Everything = False, home: HomeOption = None, as_json: Json = False) -> None:
-    """List the held entries and other motions, and what became of them."""
+    """List the held entries and other requests for approval, and what became of them."""
     with reading(home) as tx:
         found = [moved for moved in tx.all(Moved).values() if everything or moved.state == "open"]
         gates = {gate.case: gate for gate in tx.all(Gate).values()}
@@ -27,7 +27,7 @@ def list_motions(everything: Everything = False, home: HomeOption = None, as_jso
         for m in found
         for gate in [gates.get(m.id)]
     ]
-    table(("Motion", "What", "By", "State", "Gate", "Result"), rows, empty="Nothing waits for a second person.")
+    table(("Request", "What", "By", "State", "Gate", "Result"), rows, empty="Nothing waits for a second person.")
 
 
 offer(app, "withdraw", motions.WithdrawMotion, "motion")

@@ -50,7 +50,7 @@ PLAN: dict[tuple[str, str], tuple[Duty, ...]] = {
     ("1", "Purpose and roles"): (
         Duty("An edition of the plan is in force", "store.founded rules.adopted"),
         Duty("Offices are held by enrolled people", "roster.changed"),
-        Duty("A decision or a motion was refused", "gate.refused gate.vote-struck motion.failed", exception=True),
+        Duty("A decision or a request was refused", "gate.refused gate.vote-struck motion.failed", exception=True),
     ),
     ("2", "Scope"): (Duty("A case is opened only for an FCM", "default.opened"),),
     ("3.1", "Guaranty Fund"): (Duty("Requirements and deposits are on the books", "books.loaded"),),
