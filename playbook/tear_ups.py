@@ -31,19 +31,23 @@ class Offer(Frozen):
 
 def opposite(positions: pl.DataFrame, in_default: Collection[tuple[str, Origin]], net: dict[str, int]) -> pl.DataFrame:
     """Each account that is not in default and is on the other side of `net`, with its lots."""
-    side = pl.col("symbol").replace_strict({s: 1 if q < 0 else -1 for s, q in net.items()}, return_dtype=pl.Int64)
-    accounts = (
-        positions.lazy()
-        .filter(pl.col("symbol").is_in(list(net)), ~held_by(in_default), ~pl.col("collateralized"))
-        .group_by(*ACCOUNT, "symbol")
-        .agg(pl.col("quantity").sum())
-        .filter(pl.col("quantity") * side > 0 if net else pl.lit(False))
-        .with_columns(id=pl.concat_str("member", "account", separator="/"))
-        .collect(engine="streaming")
-    )
-    # On millions of rows, a sort for each symbol takes less than half as long as one by symbol and id.
-    by_symbol = accounts.with_row_index().group_by("symbol").agg(pl.col("index").sort_by("id")).sort("symbol")
-    return accounts[by_symbol["index"].explode()]
+    rows = positions.filter(pl.col("symbol").is_in(list(net)), ~held_by(in_default), ~pl.col("collateralized"))
+    rows = rows.select(*ACCOUNT, "symbol", "quantity")
+
+    def against(its: pl.DataFrame, lots: int) -> pl.LazyFrame:
+        return (
+            its.lazy()
+            .group_by(*ACCOUNT, "symbol")
+            .agg(pl.col("quantity").sum())
+            .filter(pl.col("quantity") > 0 if lots < 0 else pl.col("quantity") < 0)
+            .with_columns(id=pl.concat_str("member", "account", separator="/"))
+            .sort("id")
+        )
+
+    # On millions of rows, summing and sorting one symbol at a time takes about two thirds as long as all at once.
+    by_symbol = sorted(rows.partition_by("symbol", as_dict=True).items())
+    parts = [against(its, net[symbol]) for (symbol,), its in by_symbol]
+    return pl.concat(parts or [against(rows, 0)]).collect(engine="in-memory")
 
 
 def tear_up(
