@@ -78,7 +78,7 @@ class Stage:
 
 @contextmanager
 def claimed(folder: Path, drill: Drill) -> Iterator[Home]:
-    """Lock a drill's folder. A folder serves one scenario, and one process at a time."""
+    """Lock a drill's folder and claim it for this scenario. A released name: drills themselves use `launched`."""
     with locked(folder) as home:
         claim(folder, drill.fingerprint)
         yield home

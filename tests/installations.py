@@ -13,7 +13,7 @@ from drills.cast import Cast
 from drills.driver import Driver
 from drills.script import Script
 from drills.simulator import Simulator
-from drills.stage import prepare, simulator_for
+from drills.stage import prepare, simulator_beside
 from hosting.embedded import EmbeddedTemporal
 from hosting.home import Home
 from hosting.installation import Installation
@@ -53,12 +53,7 @@ async def own_stage(folder, drill, key, url=None, outage_limit=timedelta(minutes
     """A drill on parts that the test chooses. Gives its driver and its simulator. Temporal is told no host's name."""
     with EmbeddedTemporal(folder) as temporal, closing(Store(url or sqlite_url(folder / "dmp.db"))) as store:
         prepare(store, drill, key)
-
-        def now():
-            with store.read() as tx:
-                return tx.now
-
-        simulator = simulator_for(drill, now)
+        simulator = simulator_beside(store, drill)
         await temporal.ready()
         installation = Installation(store, await nameless(temporal), "dmp")
         async with working(installation, Outside(simulator.endpoints, transport=simulator.transport), outage_limit):
